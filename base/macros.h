@@ -1,0 +1,11 @@
+#pragma once
+
+#include <sys/param.h> /* MIN, MAX, roundup */
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define PRINTF_LIKE(format_index) __attribute__((format(printf, (format_index), (format_index) + 1)))
+#define UNUSED __attribute__((unused))
+
+#define KIB 1024LL
+#define MIB (1024 * KIB)
+#define GIB (1024 * MIB)

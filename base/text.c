@@ -1,0 +1,95 @@
+#include "base/text.h"
+
+#include "base/macros.h"
+
+#include <stdint.h>
+#include <stdlib.h>
+
+struct range {
+	uint32_t first, last;
+};
+
+/* Controls, the backslash, line separators, and the marks that reorder a line on the screen. */
+static const struct range unsafe[] = {{0, 0x1f},        {'\\', '\\'},     {0x7f, 0x9f},
+                                      {0x200e, 0x200f}, {0x2028, 0x202e}, {0x2066, 0x2069}};
+static const struct range blanks[] = {{' ', ' '},       {0xa0, 0xa0},     {0x1680, 0x1680}, {0x2000, 0x200a},
+                                      {0x202f, 0x202f}, {0x205f, 0x205f}, {0x3000, 0x3000}};
+
+static bool in_ranges(uint32_t point, const struct range *ranges, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		if (point >= ranges[i].first && point <= ranges[i].last)
+			return true;
+	return false;
+}
+
+/* The length of the UTF-8 character at `text`, or 0 if there is none. */
+static size_t decode(const unsigned char *text, uint32_t *point)
+{
+	static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+
+	*point = text[0];
+	if (text[0] < 0x80)
+		return 1;
+	if (text[0] < 0xc0 || text[0] >= 0xf8)
+		return 0;
+
+	size_t length = 2U + (text[0] >= 0xe0) + (text[0] >= 0xf0);
+	*point &= 0x7fU >> length;
+	for (size_t i = 1; i < length; i++) {
+		if ((text[i] & 0xc0) != 0x80)
+			return 0;
+		*point = *point << 6 | (text[i] & 0x3fU);
+	}
+	bool surrogate = *point >= 0xd800 && *point <= 0xdfff;
+	return *point < least[length] || *point > 0x10ffff || surrogate ? 0 : length;
+}
+
+void text_write(FILE *out, const char *text, enum text_place place)
+{
+	for (const unsigned char *at = (const unsigned char *)text; *at;) {
+		uint32_t point;
+		size_t length = decode(at, &point);
+		if (length && !in_ranges(point, unsafe, COUNT_OF(unsafe)) &&
+		    (place == TEXT_LINE || !in_ranges(point, blanks, COUNT_OF(blanks)))) {
+			fwrite(at, 1, length, out);
+			at += length;
+		} else {
+			fprintf(out, "\\x%02x", *at++);
+		}
+	}
+}
+
+char *text_escape(const char *text, enum text_place place)
+{
+	char *escaped = NULL;
+	size_t size;
+	FILE *out = open_memstream(&escaped, &size);
+	if (!out)
+		return NULL;
+	text_write(out, text, place);
+	if (fclose(out)) {
+		free(escaped);
+		return NULL;
+	}
+	return escaped;
+}
+
+bool text_is_utf8(const char *text)
+{
+	for (const unsigned char *at = (const unsigned char *)text; *at;) {
+		uint32_t point;
+		size_t length = decode(at, &point);
+		if (!length)
+			return false;
+		at += length;
+	}
+	return true;
+}
+
+void text_hex(char *out, const void *bytes, size_t size)
+{
+	*out = '\0';
+	for (size_t i = 0; i < size; i++)
+		snprintf(out + 2 * i, 3, "%02x", ((const unsigned char *)bytes)[i]);
+}

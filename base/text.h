@@ -1,0 +1,22 @@
+/* Names are arbitrary bytes. These functions keep them from being read as anything else. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+
+enum text_place {
+	TEXT_LINE,  /* runs to the end of a line */
+	TEXT_FIELD, /* has fields after it, so blanks are escaped too */
+};
+
+/* Writes `text` with \xNN for each backslash, each byte of a control character, and each byte that is not UTF-8. */
+void text_write(FILE *out, const char *text, enum text_place place);
+
+/* The same in a string to free, or NULL without memory. */
+char *text_escape(const char *text, enum text_place place);
+
+bool text_is_utf8(const char *text);
+
+/* Writes 2 * size digits and a NUL. */
+void text_hex(char *out, const void *bytes, size_t size);
