@@ -1,0 +1,12 @@
+#include "placement/energy.h"
+
+double energy_used_j(const struct energy_model *model, const struct power_totals *totals)
+{
+	return totals->active_s * model->active_w + totals->standby_s * model->standby_w +
+	       totals->spin_ups * model->spin_up_j;
+}
+
+double energy_always_on_j(const struct energy_model *model, const struct power_totals *totals)
+{
+	return (totals->active_s + totals->standby_s) * model->active_w;
+}

@@ -1,0 +1,164 @@
+#include "placement/policy.h"
+
+#include "base/array.h"
+#include "base/cleanup.h"
+#include "base/macros.h"
+#include "placement/game.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* Gathering stops at this share of β, so that a little noise does not send a vnode straight back. */
+#define GATHER_LIMIT 0.9
+
+struct policy {
+	const char *name;
+	/* Which of the moves that gain may be made. NULL for none. */
+	bool (*admits)(const struct game *game, const struct planned_move *move);
+};
+
+static bool paper_admits(UNUSED const struct game *game, UNUSED const struct planned_move *move)
+{
+	return true;
+}
+
+static bool wlu_admits(const struct game *game, const struct planned_move *move)
+{
+	const struct snapshot *snapshot = game->snapshot;
+	const struct snapshot_vnode *vnode = &snapshot->vnodes[move->vnode];
+
+	/* Only a shortage of capacity is worth waking a disk for. */
+	return move->spreads || (snapshot->disks[vnode->disk].awake && snapshot->disks[move->to].awake &&
+	                         game_peak_share(game, move->to, vnode) <= GATHER_LIMIT);
+}
+
+static const struct policy policies[] = {
+	{"wlu", wlu_admits},
+	{"wlu-paper", paper_admits},
+	{"static", NULL},
+};
+
+const struct policy *policy_find(const char *name)
+{
+	for (size_t i = 0; i < COUNT_OF(policies); i++)
+		if (!strcmp(name, policies[i].name))
+			return &policies[i];
+	return NULL;
+}
+
+const char *policy_name(const struct policy *policy)
+{
+	return policy->name;
+}
+
+static bool usable(const struct snapshot_disk *disk)
+{
+	return disk->size_bytes > 0 && !disk->claimed;
+}
+
+static const struct snapshot_move *find_running(const struct snapshot *snapshot, size_t vnode, size_t to)
+{
+	for (size_t i = 0; i < snapshot->running_count; i++)
+		if (snapshot->running[i].vnode == vnode && snapshot->running[i].to == to)
+			return &snapshot->running[i];
+	return NULL;
+}
+
+/* Fills in `move`, and returns whether it is a candidate. */
+static bool evaluate(const struct policy *policy, const struct game *game, struct planned_move *move)
+{
+	const struct snapshot *snapshot = game->snapshot;
+	const struct snapshot_vnode *vnode = &snapshot->vnodes[move->vnode];
+	if (move->to == vnode->disk || !usable(&snapshot->disks[move->to]))
+		return false;
+
+	move->gain = game_gain(game, vnode, move->to);
+	if (move->gain <= 0)
+		return false;
+
+	/* A running move fitted when it began, and has since taken some of the room itself. */
+	const struct snapshot_move *running = find_running(snapshot, move->vnode, move->to);
+	if (!running && !snapshot_fits(snapshot, vnode, move->to))
+		return false;
+
+	int64_t diff_bytes = snapshot_diff_bytes(vnode, move->to) - (running ? running->staged_bytes : 0);
+	move->priority = move->gain / game_move_s(snapshot, vnode->disk, move->to, diff_bytes);
+	move->spreads = game_peak_share(game, vnode->disk, NULL) > 1;
+	return policy->admits(game, move);
+}
+
+static int list_candidates(const struct policy *policy, const struct game *game, struct plan *candidates)
+{
+	const struct snapshot *snapshot = game->snapshot;
+	for (size_t v = 0; v < snapshot->vnode_count; v++) {
+		const struct snapshot_vnode *vnode = &snapshot->vnodes[v];
+		/* Without load now there is none in the forecast, and nothing to gain. */
+		if (vnode->forecast.load <= 0 || vnode->held || !usable(&snapshot->disks[vnode->disk]))
+			continue;
+		for (size_t to = 0; to < snapshot->disk_count; to++) {
+			struct planned_move move = {.vnode = v, .to = to};
+			if (evaluate(policy, game, &move) &&
+			    ARRAY_APPEND(candidates->moves, candidates->move_count, move))
+				return -ENOMEM;
+		}
+	}
+	return 0;
+}
+
+static int best_first(const void *left, const void *right)
+{
+	const struct planned_move *a = left;
+	const struct planned_move *b = right;
+	if (a->priority != b->priority)
+		return a->priority > b->priority ? -1 : 1;
+	if (a->vnode != b->vnode)
+		return a->vnode < b->vnode ? -1 : 1;
+	return (a->to > b->to) - (a->to < b->to);
+}
+
+/*
+ * Where the protocol of the journal's section 3.4 comes to rest when every disk is a neighbour: each disk takes
+ * the best move that its partner has no better use for, and drops the one that it was running.
+ */
+static int match_disks(const struct snapshot *snapshot, struct plan *plan)
+{
+	AUTO_FREE bool *taken = calloc(snapshot->disk_count, sizeof(*taken));
+	if (!taken)
+		return -ENOMEM;
+
+	qsort(plan->moves, plan->move_count, sizeof(*plan->moves), best_first);
+	size_t kept = 0;
+	for (size_t i = 0; i < plan->move_count; i++) {
+		struct planned_move move = plan->moves[i];
+		size_t from = snapshot->vnodes[move.vnode].disk;
+		if (taken[from] || taken[move.to])
+			continue;
+		taken[from] = taken[move.to] = true;
+		plan->moves[kept++] = move;
+	}
+	plan->move_count = kept;
+	return 0;
+}
+
+int policy_plan(const struct policy *policy, const struct snapshot *snapshot, struct plan *plan)
+{
+	*plan = (struct plan){0};
+	if (!policy->admits)
+		return 0;
+
+	CLEANUP(game_free) struct game game;
+	int err = game_init(&game, snapshot);
+	if (!err)
+		err = list_candidates(policy, &game, plan);
+	if (!err && plan->move_count)
+		err = match_disks(snapshot, plan);
+	if (err)
+		plan_free(plan);
+	return err;
+}
+
+void plan_free(struct plan *plan)
+{
+	free(plan->moves);
+	*plan = (struct plan){0};
+}

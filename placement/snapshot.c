@@ -1,0 +1,40 @@
+#include "placement/snapshot.h"
+
+#include "base/macros.h"
+
+#include <math.h>
+
+/* The share of its size limit that an open vnode is expected to grow by. It spreads the vnodes of an empty pool. */
+#define EXPECTED_GROWTH 0.25
+
+int64_t snapshot_diff_bytes(const struct snapshot_vnode *vnode, size_t disk)
+{
+	for (size_t i = 0; i < vnode->holding_count; i++)
+		if (vnode->holdings[i].disk == disk)
+			return MAX(vnode->size_bytes - vnode->holdings[i].current_bytes, 0);
+	return vnode->size_bytes;
+}
+
+/* The whole size counts, not only the diff: the copies that the vnode left on the disk are part of its room. */
+bool snapshot_fits(const struct snapshot *snapshot, const struct snapshot_vnode *vnode, size_t disk)
+{
+	return snapshot->disks[disk].size_bytes > 0 && vnode->size_bytes <= snapshot->disks[disk].room_bytes;
+}
+
+size_t snapshot_choose_home(const struct snapshot *snapshot, int64_t vnode_limit_bytes)
+{
+	size_t best = SIZE_MAX;
+	double best_share = -HUGE_VAL;
+	for (size_t i = 0; i < snapshot->disk_count; i++) {
+		const struct snapshot_disk *disk = &snapshot->disks[i];
+		if (disk->size_bytes == 0)
+			continue;
+		double promised_bytes = EXPECTED_GROWTH * (double)vnode_limit_bytes * (double)disk->open_vnodes;
+		double free_share = ((double)disk->room_bytes - promised_bytes) / (double)disk->size_bytes;
+		if (free_share > best_share) {
+			best = i;
+			best_share = free_share;
+		}
+	}
+	return best;
+}

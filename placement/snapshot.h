@@ -1,0 +1,54 @@
+/* All that a policy knows of a pool. Disks and vnodes refer to each other by index. */
+#pragma once
+
+#include "placement/forecast.h"
+
+struct snapshot_disk {
+	double capacity;    /* cap_load, in the unit of the vnodes' loads */
+	double bandwidth;   /* bytes a second */
+	int64_t size_bytes; /* 0 if the disk is missing */
+	int64_t room_bytes; /* what it can still take, once every spare and stale copy has given way */
+	size_t open_vnodes; /* those that new files still join */
+	bool awake;
+	bool claimed; /* by a move that the policy has no say in */
+};
+
+/* How much of a vnode has a current copy on one disk. */
+struct snapshot_holding {
+	size_t disk;
+	int64_t current_bytes;
+};
+
+struct snapshot_vnode {
+	size_t disk;
+	int64_t size_bytes;
+	struct forecast forecast;
+	const struct snapshot_holding *holdings;
+	size_t holding_count;
+	bool held; /* must stay where it is for now */
+};
+
+struct snapshot_move {
+	size_t vnode;
+	size_t to;
+	int64_t staged_bytes; /* of a running move: copied, but not yet in the holdings */
+};
+
+struct snapshot {
+	double beta; /* the share of a disk's time meant for clients; moves get the rest */
+	struct snapshot_disk *disks;
+	size_t disk_count;
+	struct snapshot_vnode *vnodes;
+	size_t vnode_count;
+	struct snapshot_move *running; /* the moves that the policy may let go on, or pre-empt */
+	size_t running_count;
+};
+
+/* diff(v, to): the bytes of `vnode` that have no current copy on `disk`. */
+int64_t snapshot_diff_bytes(const struct snapshot_vnode *vnode, size_t disk);
+
+/* Whether all of `vnode` can be on `disk`. */
+bool snapshot_fits(const struct snapshot *snapshot, const struct snapshot_vnode *vnode, size_t disk);
+
+/* The disk for a new vnode, or SIZE_MAX if every disk is missing. */
+size_t snapshot_choose_home(const struct snapshot *snapshot, int64_t vnode_limit_bytes);
