@@ -1,0 +1,76 @@
+cmake_minimum_required(VERSION 3.25)
+project(lullfs LANGUAGES C)
+
+option(LULLFS_WERROR "Treat warnings as errors" OFF)
+set(LULLFS_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+if(NOT CMAKE_BUILD_TYPE)
+	set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+# Assertions stay on in every build: stopping is safer than going on with a broken invariant.
+set(CMAKE_C_FLAGS_RELWITHDEBINFO "-O2 -g")
+set(CMAKE_C_FLAGS_RELEASE "-O2")
+set(CMAKE_C_STANDARD 17)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+include(GNUInstallDirs)
+include(CTest)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.14)
+pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3>=3.37)
+pkg_check_modules(CRYPTO REQUIRED IMPORTED_TARGET libcrypto)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+find_path(UTHASH_INCLUDE_DIR uthash.h REQUIRED)
+
+include_directories(${PROJECT_SOURCE_DIR})
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 _TIME_BITS=64)
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla
+	-Wundef -Wwrite-strings -Wcast-qual -Wdouble-promotion -Wimplicit-fallthrough)
+if(LULLFS_WERROR)
+	add_compile_options(-Werror)
+endif()
+if(LULLFS_SANITIZE)
+	add_compile_options(-fsanitize=${LULLFS_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+	add_link_options(-fsanitize=${LULLFS_SANITIZE})
+endif()
+
+# A layer is all the sources of one folder. It links only the layers below it.
+function(add_layer name folder)
+	file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.c)
+	list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+	add_library(${name} STATIC ${sources})
+	target_link_libraries(${name} PUBLIC ${ARGN})
+endfunction()
+
+add_layer(base base Threads::Threads m)
+add_layer(placement placement base PkgConfig::CRYPTO)
+add_layer(disk fs/disk base)
+add_layer(catalog fs/catalog placement PkgConfig::SQLITE)
+add_layer(engine fs/engine catalog disk)
+add_layer(mount fs/mount engine PkgConfig::FUSE PkgConfig::JANSSON)
+target_include_directories(engine SYSTEM PUBLIC ${UTHASH_INCLUDE_DIR})
+target_compile_definitions(mount PUBLIC FUSE_USE_VERSION=312)
+
+# The schema is compiled in as a string.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS fs/catalog/schema.sql)
+file(READ fs/catalog/schema.sql schema HEX)
+string(REGEX REPLACE "(..)" "0x\\1," schema "${schema}00")
+file(CONFIGURE OUTPUT generated/schema.sql.inc CONTENT "${schema}\n")
+target_include_directories(catalog PRIVATE ${PROJECT_BINARY_DIR}/generated)
+
+add_executable(lullfs fs/mount/main.c)
+target_link_libraries(lullfs PRIVATE mount)
+add_executable(mkfs.lullfs mkfs/mkfs.c)
+target_link_libraries(mkfs.lullfs PRIVATE engine)
+add_executable(lullctl ctl/main.c ctl/client.c)
+target_link_libraries(lullctl PRIVATE base PkgConfig::JANSSON)
+
+install(TARGETS lullfs mkfs.lullfs lullctl)
+install(DIRECTORY man/ DESTINATION ${CMAKE_INSTALL_MANDIR}/man8 FILES_MATCHING PATTERN "*.8")
+
+if(BUILD_TESTING)
+	add_subdirectory(tests)
+endif()

@@ -1,0 +1,248 @@
+/* Making, opening and closing the catalog. */
+#include "fs/catalog/sql.h"
+
+#include "base/version.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#define CATALOG_NAME "catalog.db"
+#define STAGED_NAME CATALOG_NAME ".new"
+#define APPLICATION_ID 0x6c756c6c /* "lull" */
+/* How long to wait for someone who has the database open in the sqlite3 shell. */
+#define BUSY_TIMEOUT_MS 10000
+
+static const char schema[] = {
+#include "schema.sql.inc"
+};
+
+static void disconnect(struct catalog *catalog)
+{
+	sql_forget_statements(catalog);
+	sqlite3_close(TAKE(catalog->db));
+}
+
+static void discard(struct catalog **pointer)
+{
+	struct catalog *catalog = *pointer;
+	if (!catalog)
+		return;
+	disconnect(catalog);
+	cleanup_close(&catalog->wal_fd);
+	cleanup_close(&catalog->dir_fd);
+	free(catalog);
+}
+
+/* Allocates a catalog that has `state_dir` to itself, and no connection yet. */
+static int claim(struct catalog **out, const char *state_dir, struct error *error)
+{
+	AUTO_CLOSE int dir_fd = check_fd(open(state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+	if (dir_fd < 0)
+		return error_set_errno(error, dir_fd, "state directory %s", state_dir);
+	int err = check_call(flock(dir_fd, LOCK_EX | LOCK_NB));
+	if (err == -EWOULDBLOCK)
+		return error_set(error, -EBUSY, "the pool in %s is already mounted, or in use by another program",
+		                 state_dir);
+	if (err)
+		return error_set_errno(error, err, "cannot lock state directory %s", state_dir);
+
+	*out = malloc(sizeof(**out));
+	if (!*out)
+		return error_set_errno(error, -ENOMEM, "catalog");
+	**out = (struct catalog){.dir_fd = take_fd(&dir_fd),
+	                         .wal_fd = -1,
+	                         .lock = PTHREAD_MUTEX_INITIALIZER,
+	                         .sync_lock = PTHREAD_MUTEX_INITIALIZER,
+	                         .settle_round = 1};
+	return 0;
+}
+
+static int connect(struct catalog *catalog, const char *state_dir, const char *name, struct error *error)
+{
+	/* SQLite would take a relative path that starts with "file:" for a URI. */
+	char path[PATH_MAX + NAME_MAX];
+	snprintf(path, sizeof(path), "%s%s/%s", *state_dir == '/' ? "" : "./", state_dir, name);
+	if (sqlite3_open_v2(path, &catalog->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) != SQLITE_OK)
+		return error_set(error, -EIO, "cannot open %s: %s", path, strerror(sqlite3_system_errno(catalog->db)));
+	sqlite3_busy_timeout(catalog->db, BUSY_TIMEOUT_MS);
+	return 0;
+}
+
+bool catalog_exists(const char *state_dir)
+{
+	AUTO_CLOSE int dir_fd = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
+	return dir_fd >= 0 && !faccessat(dir_fd, CATALOG_NAME, F_OK, AT_SYMLINK_NOFOLLOW);
+}
+
+static int write_schema(struct catalog *catalog, const struct pool_identity *identity)
+{
+	char header[128];
+	snprintf(header, sizeof(header), "PRAGMA application_id = %d; PRAGMA user_version = %d;", APPLICATION_ID,
+	         LULLFS_FORMAT);
+	catalog->sequences[SEQUENCE_INO].next = CATALOG_FIRST_INO;
+	catalog->sequences[SEQUENCE_COPY].next = 1;
+
+	/* No journal and no syncs: the file gets its name only when it is complete. */
+	int err = sql_script(catalog, "PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;");
+	if (!err)
+		err = sql_script(catalog, header);
+	if (!err)
+		err = sql_script(catalog, schema);
+	if (!err)
+		err = EXECUTE(catalog,
+		              "INSERT INTO pool (id, hash, slots, ino_limit, copy_limit) VALUES (?, ?, ?, 0, 0)",
+		              SQL_TEXT(identity->id), SQL_TEXT(ring_key_name(identity->ring.key)),
+		              SQL_INT(identity->ring.slots));
+	return err;
+}
+
+/* Gives back the numbers that were reserved and not used. */
+static int release_numbers(struct catalog *catalog)
+{
+	if (catalog->sequences[SEQUENCE_INO].limit == catalog->sequences[SEQUENCE_INO].next)
+		return 0;
+	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
+	               SQL_INT(catalog->sequences[SEQUENCE_INO].next), SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
+}
+
+static int publish(struct catalog *catalog, int staged_fd)
+{
+	int err = release_numbers(catalog);
+	if (!err)
+		err = sql_script(catalog, "PRAGMA journal_mode = WAL");
+	disconnect(catalog);
+	if (!err)
+		err = check_call(fsync(staged_fd));
+	if (!err)
+		err = check_call(renameat(catalog->dir_fd, STAGED_NAME, catalog->dir_fd, CATALOG_NAME));
+	return err ? err : check_call(fsync(catalog->dir_fd));
+}
+
+int catalog_create(const char *state_dir, const struct pool_identity *identity,
+                   int (*fill)(struct catalog *catalog, void *context), void *context, struct error *error)
+{
+	CLEANUP(discard) struct catalog *catalog = NULL;
+	int err = claim(&catalog, state_dir, error);
+	if (err)
+		return err;
+	if (catalog_exists(state_dir))
+		return error_set(error, -EEXIST, "state directory %s already holds a pool", state_dir);
+
+	/* Made here for its mode, which SQLite passes on to the log. */
+	AUTO_CLOSE int fd = check_fd(
+		openat(catalog->dir_fd, STAGED_NAME, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600));
+	if (fd < 0)
+		return error_set_errno(error, fd, "cannot make a catalog in %s", state_dir);
+
+	err = connect(catalog, state_dir, STAGED_NAME, error);
+	if (!err)
+		err = write_schema(catalog, identity);
+	if (!err) {
+		err = catalog_begin(catalog);
+		err = catalog_end(catalog, err ? err : fill(catalog, context));
+	}
+	if (!err)
+		err = publish(catalog, fd);
+	if (!err)
+		return 0;
+	unlinkat(catalog->dir_fd, STAGED_NAME, 0);
+	unlinkat(catalog->dir_fd, CATALOG_NAME, 0);
+	return error_set_errno(error, err, "cannot make a catalog in %s", state_dir);
+}
+
+static int check_format(struct catalog *catalog, const char *state_dir, struct error *error)
+{
+	QUERY(query, catalog, "SELECT * FROM pragma_application_id, pragma_user_version", SQL_NONE);
+	if (query_first(&query))
+		return error_set(error, -EIO, "cannot read the catalog in %s: %s", state_dir,
+		                 sqlite3_errmsg(catalog->db));
+	int64_t application = query_int(&query);
+	int64_t format = query_int(&query);
+	if (application != APPLICATION_ID || format < 1)
+		return error_set(error, -EINVAL, "%s/" CATALOG_NAME " is not a lullfs catalog", state_dir);
+	if (format > LULLFS_FORMAT)
+		return error_set(error, -EPROTONOSUPPORT,
+		                 "the catalog in %s has format %" PRId64
+		                 ", newer than this lullfs knows (%d); upgrade lullfs",
+		                 state_dir, format, LULLFS_FORMAT);
+	return 0;
+}
+
+static int load_pool(struct catalog *catalog)
+{
+	QUERY(query, catalog, "SELECT id, hash, slots, ino_limit, copy_limit FROM pool", SQL_NONE);
+	int err = query_first(&query);
+	if (err)
+		return err;
+
+	char key[16];
+	query_string(&query, catalog->identity.id, sizeof(catalog->identity.id));
+	query_string(&query, key, sizeof(key));
+	int64_t slots = query_int(&query);
+	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
+		catalog->sequences[i].next = catalog->sequences[i].limit = query_int(&query);
+	if (slots < 1 || slots > RING_MAX_SLOTS || ring_key_parse(key, &catalog->identity.ring.key))
+		return -EUCLEAN;
+	catalog->identity.ring.slots = (uint32_t)slots;
+	return 0;
+}
+
+/* The log stays the same file for as long as the connection is open. SQLite keeps no lock on it that we could drop. */
+static int open_log(struct catalog *catalog)
+{
+	catalog->wal_fd = check_fd(openat(catalog->dir_fd, CATALOG_NAME "-wal", O_RDWR | O_CLOEXEC));
+	if (catalog->wal_fd < 0)
+		return catalog->wal_fd;
+	/* A daemon that was killed may have left commits that are not durable yet. */
+	int err = check_call(fdatasync(catalog->wal_fd));
+	return err ? err : check_call(fsync(catalog->dir_fd));
+}
+
+int catalog_open(struct catalog **out, const char *state_dir, struct error *error)
+{
+	CLEANUP(discard) struct catalog *catalog = NULL;
+	int err = claim(&catalog, state_dir, error);
+	if (err)
+		return err;
+	if (!catalog_exists(state_dir))
+		return error_set(error, -ENOENT, "state directory %s holds no pool; make one with mkfs.lullfs",
+		                 state_dir);
+
+	err = connect(catalog, state_dir, CATALOG_NAME, error);
+	if (!err)
+		err = check_format(catalog, state_dir, error);
+	if (err)
+		return err;
+
+	err = sql_script(catalog, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY;"
+	                          "PRAGMA wal_autocheckpoint = 8000; PRAGMA cache_size = -32000;");
+	if (!err)
+		err = load_pool(catalog);
+	if (!err)
+		err = open_log(catalog);
+	if (err)
+		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
+	*out = TAKE(catalog);
+	return 0;
+}
+
+int catalog_close(struct catalog *catalog)
+{
+	if (!catalog)
+		return 0;
+	/* Losing this commit costs only a gap in the numbers. */
+	if (!catalog->sync_failed)
+		release_numbers(catalog);
+	int err = catalog_sync(catalog);
+	discard(&catalog);
+	return err;
+}
+
+const struct pool_identity *catalog_identity(const struct catalog *catalog)
+{
+	return &catalog->identity;
+}

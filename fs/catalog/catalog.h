@@ -1,0 +1,73 @@
+/*
+ * The catalog: one SQLite database in the state directory. One connection serves all threads, under one lock.
+ * The functions in this folder's other headers need that lock, and those that write need a transaction.
+ */
+#pragma once
+
+#include "base/cleanup.h"
+#include "base/error.h"
+#include "placement/ring.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define CATALOG_ROOT_INO 1
+/* The numbers in between are free for files that the mount makes up. */
+#define CATALOG_FIRST_INO 64
+#define POOL_ID_LENGTH 32
+
+struct catalog;
+
+struct pool_identity {
+	char id[POOL_ID_LENGTH + 1];
+	struct ring ring;
+};
+
+/* Whether `state_dir` holds a catalog. */
+bool catalog_exists(const char *state_dir);
+
+/*
+ * Makes a catalog in the directory `state_dir`, with what `fill` adds in one transaction. It appears whole and
+ * durable, or not at all.
+ */
+int catalog_create(const char *state_dir, const struct pool_identity *identity,
+                   int (*fill)(struct catalog *catalog, void *context), void *context, struct error *error);
+
+/* Opens the catalog for this process alone. Returns -EBUSY while another has it open. */
+int catalog_open(struct catalog **out, const char *state_dir, struct error *error);
+
+/* Makes every commit durable, and frees the catalog whatever it returns. Accepts NULL. */
+int catalog_close(struct catalog *catalog);
+
+const struct pool_identity *catalog_identity(const struct catalog *catalog);
+
+/* Holds the lock until the end of the enclosing block, for reading. */
+#define CATALOG_GUARD(catalog) GUARD(catalog_mutex(catalog))
+pthread_mutex_t *catalog_mutex(struct catalog *catalog);
+
+/* Takes the lock and starts a transaction. Call catalog_end after it, whatever it returns. */
+int catalog_begin(struct catalog *catalog);
+
+/*
+ * Commits if `err` is 0, else rolls back, and releases the lock. Returns `err` or the commit's error. A commit
+ * survives the death of the process; it survives a power cut after catalog_sync.
+ */
+int catalog_end(struct catalog *catalog, int err);
+
+/*
+ * Makes all commits so far durable. Call it without the lock. After one failure nothing can be known to be
+ * durable, so every later sync and transaction fails too.
+ */
+int catalog_sync(struct catalog *catalog);
+
+/* Grows with every commit that changed something. Needs no lock. */
+uint64_t catalog_commit_count(const struct catalog *catalog);
+
+enum catalog_sequence {
+	SEQUENCE_INO,
+	SEQUENCE_COPY,
+	SEQUENCE_COUNT,
+};
+
+/* A number that was never given out before, not even by a transaction that a power cut undid. */
+int catalog_next(struct catalog *catalog, enum catalog_sequence sequence, int64_t *number);

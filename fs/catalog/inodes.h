@@ -1,0 +1,60 @@
+/* Inodes and their extended attributes. */
+#pragma once
+
+#include "fs/catalog/catalog.h"
+
+#include <sys/types.h>
+#include <time.h>
+
+/* The size that every directory shows. */
+#define DIRECTORY_BYTES 4096
+
+struct inode {
+	int64_t ino;
+	mode_t mode;
+	uid_t uid;
+	gid_t gid;
+	int64_t nlink;
+	dev_t rdev;
+	int64_t size;
+	int64_t bytes; /* the space that one copy takes */
+	struct timespec atime, mtime, ctime;
+
+	/* Regular files only. */
+	int64_t vnode;
+	int64_t version;
+	bool stored; /* it has a current copy; otherwise it is empty */
+};
+
+int inodes_get(struct catalog *catalog, int64_t ino, struct inode *inode);
+/* `target` is a symlink's, otherwise NULL. */
+int inodes_add(struct catalog *catalog, const struct inode *inode, const char *target);
+int inodes_put(struct catalog *catalog, const struct inode *inode);
+/* Removes the inode with its extended attributes. */
+int inodes_remove(struct catalog *catalog, int64_t ino);
+int inodes_get_target(struct catalog *catalog, int64_t ino, char **target);
+/* Any inode without a link, or -ENOENT. */
+int inodes_find_orphan(struct catalog *catalog, int64_t *ino);
+int inodes_count(struct catalog *catalog, int64_t *count);
+
+/* Bytes to free. */
+struct blob {
+	char *bytes;
+	size_t size;
+};
+
+void blob_free(struct blob *blob);
+
+/* Returns -ENODATA if there is no such attribute, as xattrs_remove does. */
+int xattrs_get(struct catalog *catalog, int64_t ino, const char *name, struct blob *value);
+int xattrs_put(struct catalog *catalog, int64_t ino, const char *name, const void *value, size_t size);
+int xattrs_remove(struct catalog *catalog, int64_t ino, const char *name);
+/* The names, each with a NUL after it. */
+int xattrs_list(struct catalog *catalog, int64_t ino, struct blob *names);
+
+/* For the catalog's own joins. */
+struct query;
+#define INODE_COLUMNS                                                                                                  \
+	"inodes.ino, mode, uid, gid, nlink, rdev, size, bytes, atime_s, atime_ns, mtime_s, mtime_ns, ctime_s, "        \
+	"ctime_ns, vnode, version, stored"
+void inodes_read_row(struct query *query, struct inode *inode);

@@ -1,0 +1,95 @@
+/* Transactions, their durability, and numbers that are never used twice. */
+#include "fs/catalog/sql.h"
+
+#include "base/log.h"
+
+/* Numbers are reserved durably this many at a time, so that one sync pays for many files. */
+#define RESERVATION 65536
+/* More than any one transaction takes. */
+#define RESERVATION_MARGIN 4096
+
+pthread_mutex_t *catalog_mutex(struct catalog *catalog)
+{
+	return &catalog->lock;
+}
+
+uint64_t catalog_commit_count(const struct catalog *catalog)
+{
+	return catalog->commit_count;
+}
+
+/*
+ * The connection commits with synchronous=NORMAL, which writes the log and does not sync it. Syncing the log is
+ * all that synchronous=FULL would add, and doing it here keeps the lock free meanwhile.
+ */
+int catalog_sync(struct catalog *catalog)
+{
+	uint64_t wanted = catalog->commit_count;
+
+	GUARD(&catalog->sync_lock);
+	if (catalog->sync_failed)
+		return -EIO;
+	if (catalog->synced_count >= wanted || catalog->wal_fd < 0)
+		return 0;
+
+	uint64_t covered = catalog->commit_count;
+	if (fdatasync(catalog->wal_fd)) {
+		log_line(LOG_CRIT, "cannot sync the catalog (%s); the pool takes no more changes until it is remounted",
+		         strerror(errno));
+		catalog->sync_failed = true;
+		return -EIO;
+	}
+	catalog->synced_count = covered;
+	return 0;
+}
+
+/* A failure shows when the numbers run out, so that a full state directory does not stop deletions. */
+static void reserve_numbers(struct catalog *catalog)
+{
+	bool low = false;
+	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
+		low |= catalog->sequences[i].limit - catalog->sequences[i].next < RESERVATION_MARGIN;
+	if (!low)
+		return;
+
+	if (EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
+	            SQL_INT(catalog->sequences[SEQUENCE_INO].next + RESERVATION),
+	            SQL_INT(catalog->sequences[SEQUENCE_COPY].next + RESERVATION)))
+		return;
+	catalog->commit_count++;
+	if (catalog_sync(catalog))
+		return;
+	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
+		catalog->sequences[i].limit = catalog->sequences[i].next + RESERVATION;
+}
+
+int catalog_next(struct catalog *catalog, enum catalog_sequence sequence, int64_t *number)
+{
+	if (catalog->sequences[sequence].next >= catalog->sequences[sequence].limit)
+		return -ENOSPC;
+	*number = catalog->sequences[sequence].next++;
+	return 0;
+}
+
+int catalog_begin(struct catalog *catalog)
+{
+	pthread_mutex_lock(&catalog->lock);
+	if (catalog->sync_failed)
+		return -EIO;
+	reserve_numbers(catalog);
+	catalog->changes_at_begin = sqlite3_total_changes64(catalog->db);
+	return EXECUTE(catalog, "BEGIN IMMEDIATE", SQL_NONE);
+}
+
+int catalog_end(struct catalog *catalog, int err)
+{
+	if (!err)
+		err = EXECUTE(catalog, "COMMIT", SQL_NONE);
+	if (!err && sqlite3_total_changes64(catalog->db) != catalog->changes_at_begin)
+		catalog->commit_count++;
+	/* After some errors SQLite has rolled back by itself. */
+	if (!sqlite3_get_autocommit(catalog->db))
+		EXECUTE(catalog, "ROLLBACK", SQL_NONE);
+	pthread_mutex_unlock(&catalog->lock);
+	return err;
+}

@@ -1,0 +1,118 @@
+#include "fs/disk/backing.h"
+
+#include "base/cleanup.h"
+#include "base/io.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#define OPEN_FLAGS (O_NOFOLLOW | O_CLOEXEC | O_NONBLOCK)
+
+struct backing_filename backing_filename(const struct backing_name *name)
+{
+	struct backing_filename filename;
+	snprintf(filename.text, sizeof(filename.text), "%" PRId64 "-%" PRId64, name->ino, name->copy);
+	return filename;
+}
+
+static int create_in_vnode(const struct disk *disk, const struct backing_name *name)
+{
+	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, true);
+	if (dir_fd < 0)
+		return dir_fd;
+	int flags = O_RDWR | O_CREAT | O_EXCL | O_NOATIME | OPEN_FLAGS;
+	return check_fd(openat(dir_fd, backing_filename(name).text, flags, 0600));
+}
+
+int backing_create(const struct disk *disk, const struct backing_name *name)
+{
+	int fd = create_in_vnode(disk, name);
+	if (fd == -ENOENT) /* the directory was empty, and was removed just now */
+		fd = create_in_vnode(disk, name);
+	return fd == -EDQUOT ? -ENOSPC : fd;
+}
+
+/* Without O_NOATIME a read would write to the disk. Only the file's owner and root may ask for it. */
+static int open_quietly(int dir_fd, const char *filename, int access)
+{
+	int fd = check_fd(openat(dir_fd, filename, access | O_NOATIME | OPEN_FLAGS));
+	return fd == -EPERM ? check_fd(openat(dir_fd, filename, access | OPEN_FLAGS)) : fd;
+}
+
+int backing_open(const struct disk *disk, const struct backing_name *name)
+{
+	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, false);
+	if (dir_fd < 0)
+		return dir_fd;
+	struct backing_filename filename = backing_filename(name);
+	int fd = open_quietly(dir_fd, filename.text, O_RDWR);
+	return fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY) : fd;
+}
+
+int backing_remove(const struct disk *disk, const struct backing_name *name)
+{
+	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, false);
+	int err = dir_fd < 0 ? dir_fd : check_call(unlinkat(dir_fd, backing_filename(name).text, 0));
+	return err == -ENOENT ? 0 : err;
+}
+
+int backing_stat(int fd, struct backing_status *status)
+{
+	struct stat seen;
+	if (fstat(fd, &seen))
+		return last_error();
+	*status = (struct backing_status){.size = seen.st_size, .bytes = seen.st_blocks * 512, .mtime = seen.st_mtim};
+	return 0;
+}
+
+int backing_read(int fd, void *buffer, size_t size, int64_t offset)
+{
+	ssize_t count = io_read_at(fd, buffer, size, offset);
+	if (count < 0)
+		return (int)count;
+	return (size_t)count == size ? 0 : -ENODATA;
+}
+
+static int apply(int fd, const struct change *change, size_t *written)
+{
+	switch (change->kind) {
+	case CHANGE_WRITE:
+		return io_write_at(fd, change->bytes, (size_t)change->length, change->offset, written);
+	case CHANGE_TRUNCATE:
+		return check_call(ftruncate(fd, change->offset));
+	case CHANGE_ALLOCATE:
+		return check_call(fallocate(fd, change->mode, change->offset, change->length));
+	}
+	return -EINVAL;
+}
+
+int backing_change(int fd, const struct change *change, size_t *written)
+{
+	int err = apply(fd, change, written);
+	if (err == -EBADF) /* backing_open found the disk read-only */
+		return -EROFS;
+	return err == -EDQUOT ? -ENOSPC : err;
+}
+
+int64_t backing_seek(int fd, int64_t offset, int whence)
+{
+	off_t found = lseek(fd, offset, whence);
+	return found < 0 ? last_error() : found;
+}
+
+void backing_start_sync(int fd)
+{
+	sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
+int backing_sync(int fd)
+{
+	return check_call(fsync(fd));
+}
+
+void backing_uncache(int fd)
+{
+	posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+}

@@ -1,0 +1,64 @@
+/* Backing files: the plain files that hold copies on a disk, and all that is done to their contents. */
+#pragma once
+
+#include "fs/disk/disk.h"
+
+#include <sys/types.h>
+#include <time.h>
+
+/* A backing file is vnodes/<vnode>/<ino>-<copy>. No name is ever used twice. */
+struct backing_name {
+	int64_t vnode;
+	int64_t ino;
+	int64_t copy;
+};
+
+struct backing_status {
+	int64_t size;
+	int64_t bytes; /* the space that it takes */
+	struct timespec mtime;
+};
+
+enum change_kind {
+	CHANGE_WRITE,
+	CHANGE_TRUNCATE, /* to `offset` */
+	CHANGE_ALLOCATE,
+};
+
+/* A change to a file's contents. Applying it twice does what applying it once does. */
+struct change {
+	enum change_kind kind;
+	int64_t offset;
+	int64_t length;
+	const void *bytes; /* of a write */
+	int mode;          /* of fallocate(2) */
+};
+
+struct backing_filename {
+	char text[48];
+};
+
+struct backing_filename backing_filename(const struct backing_name *name);
+
+/* These two return a descriptor, or -errno. On a read-only disk backing_open gives one that only reads. */
+int backing_create(const struct disk *disk, const struct backing_name *name);
+int backing_open(const struct disk *disk, const struct backing_name *name);
+/* A file that is not there counts as removed. */
+int backing_remove(const struct disk *disk, const struct backing_name *name);
+
+int backing_stat(int fd, struct backing_status *status);
+
+/* Reads exactly `size` bytes. A file that ends before them gives -ENODATA. */
+int backing_read(int fd, void *buffer, size_t size, int64_t offset);
+
+/* `written`, if not NULL, gets how much of a write went in, which can be above 0 after a failure. */
+int backing_change(int fd, const struct change *change, size_t *written);
+
+/* lseek(2) with SEEK_DATA or SEEK_HOLE. Returns the offset or -errno. */
+int64_t backing_seek(int fd, int64_t offset, int whence);
+
+/* Starts writing the file out, and does not wait. */
+void backing_start_sync(int fd);
+int backing_sync(int fd);
+/* Drops the cached pages of a synced file, so that the next read comes from the device. */
+void backing_uncache(int fd);

@@ -1,0 +1,56 @@
+/*
+ * A data disk. All I/O goes through the directory that held the label when the disk was opened, so nothing is
+ * ever written to a bare mount point. Every function is safe to call from several threads.
+ */
+#pragma once
+
+#include "fs/disk/label.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define DISK_PRIVATE_NAME ".lullfs"
+#define DISK_VNODES_NAME "vnodes"
+#define DISK_VNODES_PATH DISK_PRIVATE_NAME "/" DISK_VNODES_NAME
+
+struct disk;
+
+struct disk_space {
+	int64_t size_bytes;
+	int64_t free_bytes;
+	int64_t available_bytes; /* the free bytes that are not reserved for root */
+	int64_t free_files;
+};
+
+/* Returns -ENOENT if there is no label at `path`. */
+int disk_read_label(const char *path, struct label *label, struct error *error);
+
+/* Makes the private directory and its label, durably. After a failure nothing of them is left. */
+int disk_format(const char *path, const struct label *label, struct error *error);
+/* Undoes disk_format on a disk that holds no copy yet. */
+void disk_unformat(const char *path);
+
+/* Opens the disk for this process alone. Returns -ENOENT if there is no label at `path`, and -EBUSY if it is in use. */
+int disk_open(struct disk **out, const char *path, struct error *error);
+/* Accepts NULL. */
+void disk_close(struct disk *disk);
+
+const struct label *disk_label(const struct disk *disk);
+
+/* Whether the two draw on the same free space. */
+bool disk_shares_filesystem(const struct disk *a, const struct disk *b);
+/* Whether the disk's directory is the one with this device and inode number. */
+bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode);
+
+/* Of the disk's whole filesystem. It comes from the kernel's memory, and wakes nothing. */
+int disk_get_space(const struct disk *disk, struct disk_space *space);
+
+/* Makes everything that was written to the disk durable. */
+int disk_sync(const struct disk *disk);
+
+/* Returns a descriptor of the vnode's directory, or -errno. With `create` it makes the directory if need be. */
+int disk_open_vnode(const struct disk *disk, int64_t vnode, bool create);
+/* Fails if anything is left in the directory. */
+int disk_remove_vnode(const struct disk *disk, int64_t vnode);
+/* Makes the vnode's directory, if there is one, and the names in it durable. */
+int disk_sync_vnode(const struct disk *disk, int64_t vnode);

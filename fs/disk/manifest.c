@@ -1,0 +1,142 @@
+#include "fs/disk/manifest.h"
+
+#include "base/array.h"
+#include "base/cleanup.h"
+#include "base/io.h"
+#include "base/text.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#define MANIFEST_NAME "manifest"
+/* The first line of a compacted manifest gives its size then. It is compacted again at twice that. */
+#define HEADER_PREFIX "# compacted "
+#define HEADER_FORMAT HEADER_PREFIX "%012zu\n"
+#define HEADER_SIZE (sizeof(HEADER_PREFIX) + 12)
+#define COMPACT_STEP_BYTES (64 * KIB)
+
+struct line {
+	const char *filename;
+	const char *rest;
+};
+
+/* By name, and a later line before an earlier one. */
+static int compare_lines(const void *left, const void *right)
+{
+	const struct line *a = left;
+	const struct line *b = right;
+	int order = strcmp(a->filename, b->filename);
+	return order ? order : (a->filename < b->filename) - (a->filename > b->filename);
+}
+
+static int split_lines(char *text, struct line **lines, size_t *count)
+{
+	for (char *line; (line = strsep(&text, "\n"));) {
+		bool torn = !text || !*line || line[strlen(line) - 1] == '\\';
+		const char *filename = strsep(&line, " ");
+		bool whole = !torn && line && *filename && !filename[strspn(filename, "0123456789-")];
+		if (whole && ARRAY_APPEND(*lines, *count, ((struct line){filename, line})))
+			return -ENOMEM;
+	}
+	return 0;
+}
+
+/* Keeps the last line of each file that is still there. */
+static int compact(int dir_fd, int fd, size_t size)
+{
+	AUTO_FREE char *text = calloc(size + 1, 1);
+	AUTO_FREE char *kept = malloc(HEADER_SIZE + size + 1);
+	AUTO_FREE struct line *lines = NULL;
+	size_t count = 0;
+	int err = text && kept ? backing_read(fd, text, size, 0) : -ENOMEM;
+	if (err)
+		return err;
+	/* A power cut can leave zeros where lines were about to be written. */
+	for (char *zero = text; (zero = memchr(zero, '\0', size - (size_t)(zero - text)));)
+		*zero = '\\';
+	err = split_lines(text, &lines, &count);
+	if (err)
+		return err;
+
+	if (count)
+		qsort(lines, count, sizeof(*lines), compare_lines);
+	size_t length = HEADER_SIZE;
+	for (size_t i = 0; i < count; i++) {
+		bool overridden = i > 0 && !strcmp(lines[i].filename, lines[i - 1].filename);
+		if (!overridden &&
+		    (!faccessat(dir_fd, lines[i].filename, F_OK, AT_SYMLINK_NOFOLLOW) || errno != ENOENT))
+			length += (size_t)sprintf(kept + length, "%s %s\n", lines[i].filename, lines[i].rest);
+	}
+
+	char header[2 * HEADER_SIZE];
+	snprintf(header, sizeof(header), HEADER_FORMAT, length);
+	memcpy(kept, header, HEADER_SIZE);
+	return io_replace_file(dir_fd, MANIFEST_NAME, kept, length);
+}
+
+static int64_t size_when_compacted(int fd)
+{
+	char header[HEADER_SIZE + 1] = {0};
+	if (backing_read(fd, header, HEADER_SIZE, 0) || strncmp(header, HEADER_PREFIX, strlen(HEADER_PREFIX)) != 0)
+		return 0;
+	return strtoll(header + strlen(HEADER_PREFIX), NULL, 10);
+}
+
+int manifest_record(const struct disk *disk, const struct manifest_entry *entry)
+{
+	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, entry->name.vnode, false);
+	if (dir_fd < 0)
+		return dir_fd;
+	AUTO_CLOSE int fd = check_fd(openat(dir_fd, MANIFEST_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
+	if (fd < 0)
+		return fd;
+
+	/* A line that a crash or a full disk cut short is ended with a backslash, which no whole line ends with. */
+	struct backing_status before;
+	char last = '\n';
+	int err = backing_stat(fd, &before);
+	if (!err && before.size)
+		err = backing_read(fd, &last, 1, before.size - 1);
+	if (err)
+		return err;
+
+	AUTO_FREE char *path = text_escape(entry->path, TEXT_LINE);
+	char *formatted;
+	int length = !path ? -1
+	                   : asprintf(&formatted, "%s%s %" PRId64 " %" PRId64 " %o %u %u %jd.%09ld %s\n",
+	                              last == '\n' ? "" : "\\\n", backing_filename(&entry->name).text, entry->version,
+	                              entry->size, entry->mode & 07777, entry->uid, entry->gid,
+	                              (intmax_t)entry->mtime.tv_sec, entry->mtime.tv_nsec, path);
+	if (length < 0)
+		return -ENOMEM;
+	AUTO_FREE char *line = formatted;
+	err = io_write_at(fd, line, (size_t)length, before.size, NULL);
+
+	int64_t size = before.size + length;
+	if (!err && size / COMPACT_STEP_BYTES != before.size / COMPACT_STEP_BYTES && size > 2 * size_when_compacted(fd))
+		err = compact(dir_fd, fd, (size_t)size);
+	return err;
+}
+
+void manifest_remove_vnode(const struct disk *disk, int64_t vnode)
+{
+	int dir_fd = disk_open_vnode(disk, vnode, false);
+	DIR *dir = dir_fd < 0 ? NULL : fdopendir(dir_fd);
+	if (!dir) {
+		cleanup_close(&dir_fd);
+		return;
+	}
+
+	/* A file that the ledger does not know may be someone's only copy, and the manifest its only name. */
+	bool bare = true;
+	for (const struct dirent *entry; bare && (entry = readdir(dir));)
+		bare = entry->d_name[0] == '.' || !strcmp(entry->d_name, MANIFEST_NAME);
+	if (bare) {
+		unlinkat(dir_fd, MANIFEST_NAME, 0);
+		disk_remove_vnode(disk, vnode);
+	}
+	closedir(dir);
+}

@@ -1,0 +1,151 @@
+#include "fs/engine/admin.h"
+
+#include "base/array.h"
+#include "base/units.h"
+#include "fs/catalog/inodes.h"
+#include "fs/engine/members.h"
+#include "fs/engine/mover.h"
+#include "fs/engine/power.h"
+#include "fs/engine/vnodes.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+int engine_get_space(struct engine *engine, struct pool_space *space)
+{
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(engine, &survey);
+	*space = survey.space;
+	return err;
+}
+
+int engine_report(struct engine *engine, struct report *report)
+{
+	*report = (struct report){.state_dir = engine->state_dir,
+	                          .identity = *catalog_identity(engine->catalog),
+	                          .config = engine->config,
+	                          .speedup = engine->clock->speedup,
+	                          .mounted_s = engine_now_s(engine),
+	                          .vnode_limit_bytes = engine->vnode_limit_bytes};
+	CLEANUP(survey_free) struct survey survey;
+	int err = mover_report(engine->mover, &survey, report);
+
+	for (size_t i = 0; !err && i < engine->member_count; i++) {
+		const struct member *member = &engine->members[i];
+		struct disk_report disk = {.id = member->id, .path = member->path, .usage = survey.usage[i]};
+		err = ARRAY_APPEND(report->disks, report->disk_count, disk);
+	}
+	for (size_t v = 0; !err && v < survey.snapshot.vnode_count; v++) {
+		const struct forecast *forecast = &survey.snapshot.vnodes[v].forecast;
+		struct vnode_report vnode = {survey.vnodes[v], forecast->load,
+		                             forecast_at(forecast, FORECAST_HORIZON_STEPS)};
+		err = ARRAY_APPEND(report->vnodes, report->vnode_count, vnode);
+	}
+	report->space = survey.space;
+	report->holdings = TAKE(survey.holdings);
+	report->holding_count = survey.holding_count;
+	return err ? err : power_report(engine, report);
+}
+
+void report_free(struct report *report)
+{
+	free(report->disks);
+	free(report->vnodes);
+	free(report->holdings);
+	free(report->moves);
+	free(report->wakes);
+}
+
+static int locate_file(struct catalog *catalog, const struct inode *inode, struct location *location)
+{
+	struct vnode_row vnode;
+	int err = map_get_vnode(catalog, inode->vnode, &vnode);
+	if (!err)
+		err = ARRAY_APPEND(location->vnodes, location->vnode_count, vnode);
+	return err ? err : ledger_list_file(catalog, inode->vnode, inode->ino, &location->copies);
+}
+
+int engine_locate(struct engine *engine, int64_t ino, struct location *location, struct error *error)
+{
+	*location = (struct location){0};
+	CATALOG_GUARD(engine->catalog);
+	struct inode inode;
+	int err = inodes_get(engine->catalog, ino, &inode);
+	if (err == -ENOENT || (!err && !S_ISREG(inode.mode) && !S_ISDIR(inode.mode)))
+		return error_set(error, -EINVAL, "it has no contents on any disk");
+
+	location->directory = !err && S_ISDIR(inode.mode);
+	if (location->directory)
+		err = map_list_directory_vnodes(engine->catalog, ino, &location->vnodes, &location->vnode_count);
+	else if (!err)
+		err = locate_file(engine->catalog, &inode, location);
+	return err ? error_set_errno(error, err, "cannot read the catalog") : 0;
+}
+
+void location_free(struct location *location)
+{
+	free(location->vnodes);
+	copy_list_free(&location->copies);
+}
+
+struct copy_path engine_copy_path(const struct copy *copy)
+{
+	struct copy_path path;
+	struct backing_name name = backing_name_of(copy);
+	snprintf(path.text, sizeof(path.text), DISK_VNODES_PATH "/%" PRId64 "/%s", name.vnode,
+	         backing_filename(&name).text);
+	return path;
+}
+
+static int check_room(struct engine *engine, int64_t vnode, const struct member *to, struct error *error)
+{
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(engine, &survey);
+	size_t v = err ? SIZE_MAX : survey_find_vnode(&survey, vnode);
+	if (v == SIZE_MAX)
+		return error_set_errno(error, err ? err : -ENOENT, "vnode %" PRId64, vnode);
+
+	size_t disk = (size_t)(to - engine->members);
+	const struct snapshot_vnode *description = &survey.snapshot.vnodes[v];
+	int64_t room_bytes = MAX(survey.snapshot.disks[disk].room_bytes, 0);
+	int64_t needed_bytes =
+		description->disk == disk ? snapshot_diff_bytes(description, disk) : description->size_bytes;
+	if (needed_bytes <= room_bytes)
+		return 0;
+	return error_set(error, -ENOSPC, "no space on disk %s: vnode %" PRId64 " needs %s and there is room for %s",
+	                 to->path, vnode, units_size(needed_bytes).text, units_size(room_bytes).text);
+}
+
+static int get_vnode(struct engine *engine, int64_t id, struct vnode **vnode)
+{
+	CATALOG_GUARD(engine->catalog);
+	return vnodes_get(engine, id, vnode);
+}
+
+int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_report *result, struct error *error)
+{
+	struct member *to = members_find(engine, disk);
+	if (engine->config.read_only)
+		return error_set(error, -EROFS, "the pool is mounted read-only");
+	if (!to || !to->disk)
+		return error_set(error, -ENODEV, "disk %d is missing", disk);
+	int err = check_room(engine, vnode, to, error);
+	if (err)
+		return err;
+
+	struct vnode *moved;
+	err = get_vnode(engine, vnode, &moved);
+	if (!err) {
+		mover_request(engine->mover, moved, to, result);
+		err = result->err ? result->err : catalog_sync(engine->catalog);
+	}
+	if (err == -ECANCELED)
+		return error_set(error, err, "the pool was unmounted before vnode %" PRId64 " had moved", vnode);
+	if (err == -EIO)
+		return error_set(error, err,
+		                 "cannot move vnode %" PRId64
+		                 ": a file's disk is missing, or a copy is damaged; see the log",
+		                 vnode);
+	return err ? error_set_errno(error, err, "cannot move vnode %" PRId64 " to disk %s", vnode, to->path) : 0;
+}

@@ -1,0 +1,137 @@
+/* What an administrator asks of an open pool. Only a move wakes a disk. */
+#pragma once
+
+#include "fs/catalog/map.h"
+#include "fs/engine/engine.h"
+
+struct pool_space {
+	int64_t size_bytes;
+	int64_t free_bytes; /* these two count spare and stale copies as free */
+	int64_t available_bytes;
+	int64_t inodes;
+	int64_t free_inodes;
+};
+
+int engine_get_space(struct engine *engine, struct pool_space *space);
+
+enum disk_state {
+	DISK_ACTIVE,
+	DISK_STANDBY,
+	DISK_MISSING,
+};
+
+struct disk_usage {
+	double load;
+	int64_t vnodes;
+	int64_t size_bytes;      /* these two are of the whole filesystem, which other disks may share */
+	int64_t available_bytes; /* with spare and stale copies */
+	int64_t used_bytes;      /* current copies that have to stay */
+	int64_t spare_bytes;     /* current copies that can give way */
+	int64_t stale_bytes;
+};
+
+struct disk_report {
+	int id;
+	const char *path;
+	enum disk_state state;
+	struct disk_usage usage;
+	struct power_totals power; /* since the pool was made, for the time that it was mounted */
+};
+
+struct vnode_report {
+	struct vnode_row row;
+	double load;
+	double forecast_load; /* at the end of the horizon */
+};
+
+enum move_reason {
+	MOVE_GATHER,
+	MOVE_SPREAD,
+	MOVE_COMMAND,
+	MOVE_HOME, /* the vnode stays; files that are elsewhere come back to it */
+};
+
+struct move_report {
+	int64_t vnode;
+	int from;
+	int to;
+	enum move_reason reason;
+	bool running;
+	int err; /* -ECANCELED if it was pre-empted */
+	double duration_s;
+	int64_t size_bytes;
+	int64_t copied_bytes;
+	int64_t reused_bytes;
+};
+
+/* Since the pool was made. */
+struct move_totals {
+	double completed;
+	double preempted;
+	double failed;
+	double copied_bytes;
+	double reused_bytes;
+};
+
+struct wake_report {
+	time_t when;
+	int disk;
+	pid_t pid;
+	uid_t uid;
+	const char *operation;
+	char process[16];
+	char path[1024];
+};
+
+/* The pool at one moment. Its strings last as long as the engine. */
+struct report {
+	const char *state_dir;
+	struct pool_identity identity;
+	struct engine_config config;
+	double speedup;
+	double mounted_s;
+	int64_t vnode_limit_bytes;
+	struct pool_space space;
+	struct move_totals totals;
+
+	struct disk_report *disks;
+	size_t disk_count;
+	struct vnode_report *vnodes;
+	size_t vnode_count;
+	struct holding_row *holdings;
+	size_t holding_count;
+	struct move_report *moves; /* the latest that ended, oldest first, then those that run */
+	size_t move_count;
+	struct wake_report *wakes; /* the latest, oldest first */
+	size_t wake_count;
+};
+
+/* The caller frees the report, after a failure too. */
+int engine_report(struct engine *engine, struct report *report);
+void report_free(struct report *report);
+
+/* A regular file's vnode and copies, or the vnodes of the files that are directly in a directory. */
+struct location {
+	bool directory;
+	struct vnode_row *vnodes;
+	size_t vnode_count;
+	struct copy_list copies;
+};
+
+/* The caller frees the location, after a failure too. */
+int engine_locate(struct engine *engine, int64_t ino, struct location *location, struct error *error);
+void location_free(struct location *location);
+
+struct copy_path {
+	char text[96];
+};
+
+/* Where a copy's file is, from the root of its disk. */
+struct copy_path engine_copy_path(const struct copy *copy);
+
+const char *engine_disk_path(const struct engine *engine, int disk);
+/* The id of the disk whose directory has this device and inode number, or -ENOENT. */
+int engine_find_disk(const struct engine *engine, uint64_t device, uint64_t inode);
+
+/* Moves `vnode` to `disk` and waits until that is durable. The policy then leaves it there for a while. */
+int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_report *result, struct error *error);

@@ -1,0 +1,96 @@
+/* Modes, owners, sizes and times. */
+#include "fs/engine/attributes.h"
+
+#include "fs/engine/namespace.h"
+#include "fs/engine/nodes.h"
+#include "fs/engine/write.h"
+#include "fs/engine/xattr.h"
+
+#include <sys/stat.h>
+
+#define DAY_S 86400
+
+int engine_get_attributes(struct engine *engine, int64_t ino, struct inode *inode)
+{
+	CATALOG_GUARD(engine->catalog);
+	int err = inodes_get(engine->catalog, ino, inode);
+	if (!err)
+		nodes_overlay(engine, inode);
+	return err;
+}
+
+void attributes_note_access(struct engine *engine, int64_t ino)
+{
+	struct inode inode;
+	struct timespec now = timespec_now();
+	if (engine->config.read_only || engine->config.no_atime || engine_get_attributes(engine, ino, &inode))
+		return;
+	if (timespec_after(inode.atime, inode.mtime) && timespec_after(inode.atime, inode.ctime) &&
+	    inode.atime.tv_sec > now.tv_sec - DAY_S)
+		return;
+
+	int err = catalog_begin(engine->catalog);
+	if (!err)
+		err = inodes_get(engine->catalog, ino, &inode);
+	inode.atime = now;
+	catalog_end(engine->catalog, err ? err : inodes_put(engine->catalog, &inode));
+}
+
+static void set_time(struct timespec *time, const struct timespec *wanted, struct timespec now)
+{
+	if (wanted)
+		*time = wanted->tv_nsec == UTIME_NOW ? now : *wanted;
+}
+
+static int apply(struct engine *engine, int64_t ino, const struct attribute_change *change, struct inode *inode)
+{
+	int err = inodes_get(engine->catalog, ino, inode);
+	if (err)
+		return err;
+
+	inode->ctime = timespec_now();
+	if (change->size)
+		inode->mtime = inode->ctime;
+	set_time(&inode->atime, change->atime, inode->ctime);
+	set_time(&inode->mtime, change->mtime, inode->ctime);
+	if (change->uid)
+		inode->uid = *change->uid;
+	if (change->gid)
+		inode->gid = *change->gid;
+	if (change->mode) {
+		inode->mode = (inode->mode & S_IFMT) | (*change->mode & ALLPERMS);
+		err = xattr_follow_mode(engine->catalog, inode);
+	}
+	if (!err)
+		err = inodes_put(engine->catalog, inode);
+	nodes_overlay(engine, inode);
+	return err;
+}
+
+/* Writes that the catalog has not seen go in first, or their time would later replace the one that is set now. */
+static int change_contents(struct engine *engine, const struct caller *caller, int64_t ino, const off_t *size)
+{
+	CLEANUP(file_drop) struct file *file = NULL;
+	int err = 0;
+	if (size)
+		err = file_get(engine, ino, &file);
+	else
+		file = nodes_share_file(engine, ino);
+	if (!file)
+		return err;
+
+	if (size)
+		err = write_truncate(file, caller, *size);
+	int flush_err = file_flush(file);
+	return err ? err : flush_err;
+}
+
+int engine_set_attributes(struct engine *engine, const struct caller *caller, int64_t ino,
+                          const struct attribute_change *change, struct inode *inode)
+{
+	int err = change->size || change->mtime ? change_contents(engine, caller, ino, change->size) : 0;
+	if (err)
+		return err;
+	err = catalog_begin(engine->catalog);
+	return catalog_end(engine->catalog, err ? err : apply(engine, ino, change, inode));
+}

@@ -1,0 +1,16 @@
+/* Making a pool. */
+#pragma once
+
+#include "base/error.h"
+#include "placement/ring.h"
+
+#include <stddef.h>
+
+#define POOL_MAX_DISKS 1024
+
+/*
+ * Labels the disks and makes the catalog, and the state directory if it is not there. The pool's root belongs to
+ * the caller. `ring.slots` may be 0 for the default. After a failure everything is as it was.
+ */
+int pool_create(const char *state_dir, const char *const *disks, size_t disk_count, struct ring *ring,
+                struct error *error);

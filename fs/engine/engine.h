@@ -1,0 +1,55 @@
+/*
+ * The engine: an open pool. With namespace.h, contents.h and admin.h this is all that the layers above see of it.
+ * Every function is safe to call from several threads, and none checks permissions: the kernel has.
+ */
+#pragma once
+
+#include "base/clock.h"
+#include "base/error.h"
+#include "placement/energy.h"
+#include "placement/policy.h"
+
+#include <stdint.h>
+#include <sys/types.h>
+
+struct engine;
+
+struct engine_config {
+	const struct policy *policy;
+	double beta;       /* the share of a disk's time meant for clients; moves get the rest */
+	double idle_s;     /* a disk without traffic for this long is asleep */
+	int64_t bandwidth; /* a disk's bytes a second */
+	struct energy_model energy;
+	bool read_only;
+	bool no_atime;
+};
+
+/* Who asks, for the owner of a new file and for the log of wakes. The pool's own work has pid 0. */
+struct caller {
+	uid_t uid;
+	gid_t gid;
+	pid_t pid;
+	mode_t umask;
+	const char *operation;
+};
+
+struct engine_config engine_default_config(void);
+
+/*
+ * Opens the pool. A disk that is missing is logged, and is no error. Returns -EBUSY while another process has the
+ * pool. `clock` must outlive the engine.
+ */
+int engine_open(struct engine **out, const char *state_dir, const struct engine_config *config,
+                const struct clock *clock, struct error *error);
+
+/* Refuses a mount point that lies in a disk, or that would hide a disk or the state directory. */
+int engine_check_mount_point(const struct engine *engine, const char *path, struct error *error);
+
+/* Repairs what a crash left, and starts the background work. It comes before any use of the pool's files. */
+int engine_start(struct engine *engine);
+
+/* Ends the moves, and with them every call that waits for one. No more are started. */
+void engine_stop_moves(struct engine *engine);
+
+/* Makes everything durable, and frees the engine whatever it returns. No other call may be running. Accepts NULL. */
+int engine_close(struct engine *engine);

@@ -1,0 +1,309 @@
+#include "fs/engine/file.h"
+
+#include "base/log.h"
+#include "fs/engine/contents.h"
+#include "fs/engine/members.h"
+#include "fs/engine/nodes.h"
+#include "fs/engine/power.h"
+#include "fs/engine/vnodes.h"
+
+#include <stdatomic.h>
+#include <string.h>
+
+/* The kernel's read-ahead arrives slightly out of order, and a drive reads ahead as well. */
+#define SEQUENTIAL_WINDOW_BYTES MIB
+
+struct file *file_lock(struct file *file, bool exclusive)
+{
+	if (exclusive)
+		pthread_rwlock_wrlock(&file->lock);
+	else
+		pthread_rwlock_rdlock(&file->lock);
+	return file;
+}
+
+void file_unlock(struct file **file)
+{
+	pthread_rwlock_unlock(&(*file)->lock);
+}
+
+static void free_copies(struct file_copy *copies, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		if (copies[i].fd >= 0)
+			close(copies[i].fd);
+	free(copies);
+}
+
+static void free_file(struct file *file)
+{
+	free_copies(file->copies, file->copy_count);
+	pthread_rwlock_destroy(&file->lock);
+	pthread_mutex_destroy(&file->spill_lock);
+	free(file);
+}
+
+static int load_copies(const struct file *file, struct file_copy **copies, size_t *count)
+{
+	CLEANUP(copy_list_free) struct copy_list rows = {0};
+	int err = ledger_list_file(file->engine->catalog, file->vnode->id, file->ino, &rows);
+	if (err)
+		return err;
+	*copies = calloc(rows.count + 1, sizeof(**copies));
+	if (!*copies)
+		return -ENOMEM;
+
+	for (size_t i = 0; i < rows.count; i++) {
+		struct member *member = members_find(file->engine, rows.items[i].disk);
+		if (member && rows.items[i].state == COPY_CURRENT)
+			(*copies)[(*count)++] = (struct file_copy){.row = rows.items[i], .member = member, .fd = -1};
+	}
+	return 0;
+}
+
+static int load(struct engine *engine, int64_t ino, struct file **out)
+{
+	struct inode inode;
+	struct vnode *vnode;
+	int err = inodes_get(engine->catalog, ino, &inode);
+	if (!err)
+		err = inode.vnode ? vnodes_get(engine, inode.vnode, &vnode) : -EINVAL;
+	if (err)
+		return err;
+
+	struct file *file = malloc(sizeof(*file));
+	if (!file)
+		return -ENOMEM;
+	*file = (struct file){.engine = engine,
+	                      .ino = ino,
+	                      .vnode = vnode,
+	                      .spill_lock = PTHREAD_MUTEX_INITIALIZER,
+	                      .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+	                      .size = inode.size,
+	                      .bytes = inode.bytes,
+	                      .access_end = -1};
+	err = inode.stored ? load_copies(file, &file->copies, &file->copy_count) : 0;
+
+	/* A file gets a second copy only when the first is durable. */
+	if (file->copy_count == 1 && file->copies[0].row.unsettled)
+		file->change_count = 1;
+	else if (file->copy_count == 1)
+		file->synced_entry_id = file->copies[0].row.id;
+
+	if (!err)
+		err = nodes_add_file(engine, &inode, file);
+	if (err)
+		free_file(file);
+	else
+		*out = file;
+	return err;
+}
+
+int file_get(struct engine *engine, int64_t ino, struct file **file)
+{
+	CATALOG_GUARD(engine->catalog);
+	*file = nodes_share_file(engine, ino);
+	return *file ? 0 : load(engine, ino, file);
+}
+
+void file_drop(struct file **file)
+{
+	if (*file && nodes_release_file((*file)->engine, *file))
+		free_file(*file);
+	*file = NULL;
+}
+
+void file_flush_and_free(struct file *file)
+{
+	file_flush(file);
+	free_file(file);
+}
+
+int file_end_transaction(struct file *file, int err)
+{
+	struct file_copy *copies = NULL;
+	size_t count = 0;
+	err = catalog_end(file->engine->catalog, err ? err : load_copies(file, &copies, &count));
+	if (err) {
+		free(copies);
+		return err;
+	}
+
+	for (size_t i = 0; i < count; i++) {
+		struct file_copy *before = file_copy_on(file, copies[i].member);
+		if (before && before->row.id == copies[i].row.id)
+			copies[i].fd = atomic_exchange(&before->fd, -1);
+	}
+	free_copies(file->copies, file->copy_count);
+	file->copies = copies;
+	file->copy_count = count;
+	return 0;
+}
+
+struct file_copy *file_copy_on(const struct file *file, const struct member *member)
+{
+	for (size_t i = 0; i < file->copy_count; i++)
+		if (file->copies[i].member == member)
+			return &file->copies[i];
+	return NULL;
+}
+
+struct file_copy *file_choose_copy(const struct file *file)
+{
+	const struct member *destination = vnode_destination(file->vnode);
+	struct file_copy *best = NULL;
+	int best_rank = -1;
+	for (size_t i = 0; i < file->copy_count; i++) {
+		const struct member *member = file->copies[i].member;
+		int rank = 2 * power_is_awake(member) + (member == destination);
+		if (member->disk && rank > best_rank) {
+			best = &file->copies[i];
+			best_rank = rank;
+		}
+	}
+	return best;
+}
+
+int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
+{
+	if (!copy || !copy->member->disk)
+		return -EIO;
+	power_access(copy->member, caller, file->ino);
+	if (copy->fd >= 0)
+		return copy->fd;
+
+	struct backing_name name = backing_name_of(&copy->row);
+	int fd = backing_open(copy->member->disk, &name);
+	if (fd < 0)
+		return fd == -EMFILE || fd == -ENFILE || fd == -ENOMEM ? fd : file_report_damage(copy, fd);
+
+	/* Readers share the lock, so another may have been first. */
+	int none = -1;
+	if (!atomic_compare_exchange_strong(&copy->fd, &none, fd))
+		close(fd);
+	return copy->fd;
+}
+
+int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
+{
+	int fd = file_access_copy(file, copy, caller);
+	if (fd < 0)
+		return fd;
+	struct backing_status status;
+	int err = backing_stat(fd, &status);
+	if (!err && status.size != file->size)
+		err = -ENODATA;
+	return err ? file_report_damage(copy, err) : fd;
+}
+
+int file_report_damage(const struct file_copy *copy, int err)
+{
+	const char *cause = err == -ENODATA   ? "it does not have the file's size"
+	                    : err == -EBADMSG ? "it does not match its checksum"
+	                                      : strerror(-err);
+	log_line(LOG_ERR, "cannot use %s/%s: %s", copy->member->path, engine_copy_path(&copy->row).text, cause);
+	return -EIO;
+}
+
+int file_discard_copy(struct file *file, const struct file_copy *copy)
+{
+	bool has_other = false;
+	for (size_t i = 0; i < file->copy_count; i++)
+		has_other |= &file->copies[i] != copy && file->copies[i].member->disk;
+	if (!has_other)
+		return -EBUSY;
+
+	struct copy row = copy->row;
+	row.state = COPY_STALE;
+	row.unsettled = COPY_SETTLED;
+	int err = catalog_begin(file->engine->catalog);
+	return file_end_transaction(file, err ? err : ledger_put(file->engine->catalog, &row));
+}
+
+void file_meter(struct file *file, int64_t offset, int64_t length, bool reading)
+{
+	/* The first read has to find the file. The first write goes wherever the filesystem is writing. */
+	int64_t last_end = atomic_exchange(&file->access_end, offset + length);
+	bool seeks = last_end < 0 ? reading : llabs(offset - last_end) > SEQUENTIAL_WINDOW_BYTES;
+	vnode_meter(file->engine, file->vnode, length, seeks);
+}
+
+void file_set_written(struct file *file, bool writing, int64_t size, int64_t bytes, struct timespec written_at)
+{
+	GUARD(&file->engine->nodes_lock);
+	file->writing = writing;
+	file->size = size;
+	file->bytes = bytes;
+	file->written_at = written_at;
+}
+
+void file_apply_written(const struct file *file, struct inode *inode)
+{
+	inode->size = file->size;
+	inode->bytes = file->bytes;
+	if (file->written_at.tv_sec)
+		inode->mtime = file->written_at;
+	if (timespec_after(file->written_at, inode->ctime))
+		inode->ctime = file->written_at;
+}
+
+int file_flush_locked(struct file *file)
+{
+	if (!file->writing)
+		return 0;
+
+	struct catalog *catalog = file->engine->catalog;
+	struct copy row = file->copies[0].row;
+	struct inode inode;
+	int err = catalog_begin(catalog);
+	if (!err)
+		err = inodes_get(catalog, file->ino, &inode);
+	if (!err) {
+		file_apply_written(file, &inode);
+		err = inodes_put(catalog, &inode);
+	}
+	row.bytes = file->bytes;
+	row.unsettled = ledger_round(catalog);
+	err = catalog_end(catalog, err ? err : ledger_put(catalog, &row));
+	if (err)
+		return err;
+
+	file->copies[0].row = row;
+	file_set_written(file, false, file->size, file->bytes, (struct timespec){0});
+	return 0;
+}
+
+static bool is_writing(struct file *file)
+{
+	GUARD(&file->engine->nodes_lock);
+	return file->writing;
+}
+
+int file_flush(struct file *file)
+{
+	if (!is_writing(file))
+		return 0;
+	FILE_WRITE_GUARD(file);
+	return file_flush_locked(file);
+}
+
+int engine_open_file(struct engine *engine, int64_t ino, struct file **file)
+{
+	int err = file_get(engine, ino, file);
+	if (!err)
+		(*file)->atime_checked = false;
+	return err;
+}
+
+void engine_close_file(UNUSED struct engine *engine, struct file *file)
+{
+	if (is_writing(file)) {
+		FILE_WRITE_GUARD(file);
+		/* As on ext4, contents that took the place of others do not wait for write-back. */
+		if (file->writing && file->replaced)
+			backing_start_sync(file->copies[0].fd);
+		file->replaced = false;
+		file_flush_locked(file);
+	}
+	file_drop(&file);
+}

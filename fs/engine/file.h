@@ -1,0 +1,95 @@
+/*
+ * An open regular file, and its current copies. Whatever changes the set of those copies holds the file open and
+ * locked, so the set here is always the ledger's.
+ */
+#pragma once
+
+#include "fs/catalog/inodes.h"
+#include "fs/engine/state.h"
+
+struct file_copy {
+	struct copy row; /* `unsettled` can be out of date */
+	struct member *member;
+	_Atomic int fd; /* -1 until first used */
+};
+
+/* A copy that is being made. It gets every change that the file gets, so a busy file still finishes moving. */
+struct mirror {
+	struct mirror *next;
+	int fd;
+	int err; /* once set, it has missed a change */
+};
+
+struct file {
+	struct engine *engine;
+	int64_t ino;
+	struct vnode *vnode;
+	unsigned references; /* guarded by engine.nodes_lock */
+
+	pthread_mutex_t spill_lock; /* lets one writer at a time take the file off a full disk */
+
+	pthread_rwlock_t lock; /* shared to read the contents, exclusive to change them or this group */
+	struct file_copy *copies;
+	size_t copy_count;
+	struct mirror *mirrors;
+	uint64_t change_count;
+	bool replaced; /* it was emptied, and has not been closed since */
+
+	/* Changed under both `lock` and engine.nodes_lock, and read under either. */
+	bool writing; /* it has one copy, marked COPY_WRITING, and the catalog may lag behind these three */
+	int64_t size;
+	int64_t bytes;
+	struct timespec written_at; /* zero until a change succeeds */
+
+	_Atomic uint64_t synced_count;   /* the changes that are durable */
+	_Atomic int64_t synced_entry_id; /* the copy whose directory entry is known to be durable */
+	_Atomic int sync_err;            /* for the next fsync, whoever met it */
+	_Atomic int64_t access_end;      /* where the last access ended, or -1 */
+	_Atomic bool atime_checked;
+};
+
+/* These hold the file's lock until the end of the enclosing block. */
+#define FILE_READ_GUARD(which) CLEANUP(file_unlock) UNUSED struct file *locked = file_lock((which), false)
+#define FILE_WRITE_GUARD(which) CLEANUP(file_unlock) UNUSED struct file *locked = file_lock((which), true)
+struct file *file_lock(struct file *file, bool exclusive);
+void file_unlock(struct file **file);
+
+/* Call these without the catalog's lock. file_drop accepts a pointer to NULL. */
+int file_get(struct engine *engine, int64_t ino, struct file **file);
+void file_drop(struct file **file);
+/* For a file that is still open when the engine closes. */
+void file_flush_and_free(struct file *file);
+
+/* Gives the catalog the file's size and times, if it lags. Takes the lock only then. */
+int file_flush(struct file *file);
+
+/* Makes the contents durable. It holds the lock only to begin. */
+int file_sync_contents(struct file *file, const struct caller *caller);
+
+/* Counts an access in the load of the file's vnode. */
+void file_meter(struct file *file, int64_t offset, int64_t length, bool reading);
+
+/* The functions in this group need the lock, shared or exclusive. */
+
+struct file_copy *file_copy_on(const struct file *file, const struct member *member);
+/* The best copy to use: one on an awake disk, and then the one where the vnode belongs. NULL if none is in reach. */
+struct file_copy *file_choose_copy(const struct file *file);
+/* Notes an access to the copy's disk. Returns a descriptor that lasts while the lock is held, or -errno. */
+int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
+/* The same, after checking that the copy has the file's size. */
+int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
+/* Logs why a copy cannot be used, and returns -EIO. */
+int file_report_damage(const struct file_copy *copy, int err);
+void file_apply_written(const struct file *file, struct inode *inode);
+
+/* The functions below need the lock exclusively. */
+
+int file_flush_locked(struct file *file);
+int file_sync_contents_locked(struct file *file, const struct caller *caller);
+void file_set_written(struct file *file, bool writing, int64_t size, int64_t bytes, struct timespec written_at);
+
+/* catalog_end for a transaction that changed the file's copies. Pointers to them are invalid after it. */
+int file_end_transaction(struct file *file, int err);
+
+/* Makes `copy` stale. Returns -EBUSY, and does not, unless another current copy is in reach. */
+int file_discard_copy(struct file *file, const struct file_copy *copy);

@@ -1,0 +1,164 @@
+#include "fs/engine/keeper.h"
+
+#include "base/log.h"
+#include "fs/catalog/entries.h"
+#include "fs/disk/manifest.h"
+#include "fs/engine/file.h"
+#include "fs/engine/power.h"
+#include "fs/engine/space.h"
+
+#include <math.h>
+#include <string.h>
+
+#define PERIOD_S 5.0
+#define LEAST_PERIOD_REAL_S 0.02
+/* When the kernel would write the data back by itself. */
+#define SETTLE_DELAY_S 30.0
+/* Work that fails is not tried again sooner, or it would keep the disk awake for good. */
+#define RETRY_DELAY_S 3600.0
+#define BATCH_COPIES 256
+
+static const struct caller keeper = {.operation = "sync"};
+
+static int describe_copy(struct catalog *catalog, const struct copy *copy, struct inode *inode, char **path)
+{
+	CATALOG_GUARD(catalog);
+	int err = inodes_get(catalog, copy->ino, inode);
+	return err ? err : entries_path(catalog, copy->ino, NULL, path);
+}
+
+void keeper_name_copy(struct member *member, const struct copy *copy)
+{
+	GUARD(&member->manifest_lock);
+	struct inode inode;
+	AUTO_FREE char *path = NULL;
+	int err = describe_copy(member->engine->catalog, copy, &inode, &path);
+	if (!err)
+		err = manifest_record(member->disk, &(struct manifest_entry){.name = backing_name_of(copy),
+		                                                             .version = copy->version,
+		                                                             .size = inode.size,
+		                                                             .mode = inode.mode,
+		                                                             .uid = inode.uid,
+		                                                             .gid = inode.gid,
+		                                                             .mtime = inode.mtime,
+		                                                             .path = path});
+	if (err && err != -ENOENT) /* a file that was deleted meanwhile needs no name */
+		log_line(LOG_WARNING, "cannot record a file's name on disk %s: %s", member->path, strerror(-err));
+}
+
+static int list_unsettled(struct member *member, int64_t after_id, int limit, struct copy_list *copies)
+{
+	CATALOG_GUARD(member->engine->catalog);
+	return ledger_list_unsettled(member->engine->catalog, member->id, after_id, limit, copies);
+}
+
+static bool has_unsettled(struct member *member)
+{
+	CLEANUP(copy_list_free) struct copy_list copies = {0};
+	return list_unsettled(member, 0, 1, &copies) || copies.count;
+}
+
+static int visit_unsettled(struct member *member, void (*visit)(struct member *member, const struct copy *copy))
+{
+	for (int64_t after_id = 0;;) {
+		CLEANUP(copy_list_free) struct copy_list copies = {0};
+		int err = list_unsettled(member, after_id, BATCH_COPIES, &copies);
+		for (size_t i = 0; !err && i < copies.count; i++)
+			visit(member, &copies.items[i]);
+		if (err || copies.count < BATCH_COPIES)
+			return err;
+		after_id = copies.items[copies.count - 1].id;
+	}
+}
+
+static void flush_if_writing(struct member *member, const struct copy *copy)
+{
+	CLEANUP(file_drop) struct file *file = NULL;
+	if (copy->unsettled == COPY_WRITING && !file_get(member->engine, copy->ino, &file))
+		file_flush(file);
+}
+
+static int64_t end_round(struct catalog *catalog)
+{
+	CATALOG_GUARD(catalog);
+	return ledger_end_round(catalog);
+}
+
+int keeper_settle(struct member *member)
+{
+	GUARD(&member->settle_lock);
+	if (!member->disk || !has_unsettled(member))
+		return 0;
+
+	struct catalog *catalog = member->engine->catalog;
+	int err = visit_unsettled(member, flush_if_writing);
+	/* Whatever is written from here on belongs to a later round, which this sync does not vouch for. */
+	int64_t round = end_round(catalog);
+	power_access(member, &keeper, 0);
+	if (!err)
+		err = visit_unsettled(member, keeper_name_copy);
+	if (!err)
+		err = disk_sync(member->disk);
+	if (err)
+		return err;
+
+	err = catalog_begin(catalog);
+	return catalog_end(catalog, err ? err : ledger_settle(catalog, member->id, round));
+}
+
+static int keep(struct member *member, double now_s)
+{
+	struct engine *engine = member->engine;
+	if (member->settle_at_s && now_s >= member->settle_at_s) {
+		member->settle_at_s = 0;
+		member->kept_commit_count = 0;
+		int err = keeper_settle(member);
+		if (err)
+			return err;
+	}
+
+	/* All work shows in the catalog first. One more than its count, so that 0 means "look". */
+	uint64_t commit_count = catalog_commit_count(engine->catalog) + 1;
+	if (member->kept_commit_count == commit_count)
+		return 0;
+	member->kept_commit_count = commit_count;
+
+	if (!member->settle_at_s && has_unsettled(member))
+		member->settle_at_s = now_s + fmin(SETTLE_DELAY_S, engine->config.idle_s / 4);
+	if (!space_is_ample(member, 0))
+		space_reclaim(member, 0);
+	int64_t removed = 0;
+	return space_sweep(member, &removed);
+}
+
+static void tick(void *context)
+{
+	struct member *member = context;
+	double now_s = engine_now_s(member->engine);
+	if (!power_is_awake(member) || now_s < member->retry_at_s)
+		return;
+
+	int err = keep(member, now_s);
+	if (err) {
+		log_line(LOG_ERR, "cannot sync or clean up disk %s: %s", member->path, strerror(-err));
+		member->retry_at_s = now_s + RETRY_DELAY_S;
+		member->kept_commit_count = 0;
+	}
+}
+
+int keeper_start(struct member *member)
+{
+	return ticker_start(&member->keeper, &(struct ticker_config){
+						     .name = "keeper",
+						     .clock = member->engine->clock,
+						     .period_s = fmin(PERIOD_S, member->engine->config.idle_s / 4),
+						     .least_real_s = LEAST_PERIOD_REAL_S,
+						     .tick = tick,
+						     .context = member,
+					     });
+}
+
+void keeper_stop(struct member *member)
+{
+	ticker_stop(TAKE(member->keeper));
+}

@@ -1,0 +1,158 @@
+#include "fs/engine/members.h"
+
+#include "base/io.h"
+#include "base/log.h"
+
+#include <string.h>
+
+struct member *members_find(const struct engine *engine, int id)
+{
+	for (size_t i = 0; i < engine->member_count; i++)
+		if (engine->members[i].id == id)
+			return &engine->members[i];
+	return NULL;
+}
+
+static int list_members(struct engine *engine)
+{
+	CATALOG_GUARD(engine->catalog);
+	struct disk_row *rows = NULL;
+	size_t count = 0;
+	int err = map_list_disks(engine->catalog, &rows, &count);
+	if (!err && !(engine->members = calloc(count + 1, sizeof(*engine->members))))
+		err = -ENOMEM;
+	for (size_t i = 0; !err && i < count; i++)
+		engine->members[engine->member_count++] = (struct member){
+			.engine = engine,
+			.id = rows[i].id,
+			.path = TAKE(rows[i].path),
+			.settle_lock = PTHREAD_MUTEX_INITIALIZER,
+			.sweep_lock = PTHREAD_MUTEX_INITIALIZER,
+			.manifest_lock = PTHREAD_MUTEX_INITIALIZER,
+		};
+	map_free_disks(rows, count);
+	return err;
+}
+
+/* Opens the disk at the path of member `place`. found_at[i] gets `place` if it turns out to be member i. */
+static int attach(struct engine *engine, size_t place, size_t *found_at, struct error *error)
+{
+	const char *path = engine->members[place].path;
+	struct label label;
+	int err = disk_read_label(path, &label, error);
+	if (err == -EPROTONOSUPPORT || err == -EACCES)
+		return err;
+	if (err) {
+		log_line(LOG_WARNING, "%s", error->message);
+		return 0;
+	}
+
+	struct member *member = members_find(engine, label.disk);
+	if (!member || strcmp(label.pool, catalog_identity(engine->catalog)->id) != 0)
+		return error_set(error, -EINVAL, "disk %s belongs to another pool (%s); mount the right disk there",
+		                 path, label.pool);
+	size_t index = (size_t)(member - engine->members);
+	if (member->disk)
+		return error_set(error, -EINVAL, "%s and %s both have the label of disk %d; unmount one of them",
+		                 engine->members[found_at[index]].path, path, label.disk);
+	found_at[index] = place;
+	return disk_open(&member->disk, path, error);
+}
+
+/* Disks that swapped mount points swap paths, so the pool keeps looking at every path that it had. */
+static int follow_swaps(struct engine *engine, size_t *found_at)
+{
+	bool swapped = false;
+	for (size_t i = 0; i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		size_t place = found_at[i];
+		if (!member->disk || place == i)
+			continue;
+		char *path = engine->members[place].path;
+		engine->members[place].path = member->path;
+		member->path = path;
+		for (size_t j = i + 1; j < engine->member_count; j++)
+			if (found_at[j] == i)
+				found_at[j] = place;
+		log_line(LOG_NOTICE, "disk %d is now at %s", member->id, path);
+		swapped = true;
+	}
+	if (!swapped)
+		return 0;
+
+	int err = catalog_begin(engine->catalog);
+	for (size_t i = 0; !err && i < engine->member_count; i++)
+		err = map_put_disk(engine->catalog, engine->members[i].id, engine->members[i].path);
+	return catalog_end(engine->catalog, err);
+}
+
+int members_open(struct engine *engine, struct error *error)
+{
+	int err = list_members(engine);
+	AUTO_FREE size_t *found_at = calloc(engine->member_count + 1, sizeof(*found_at));
+	if (err || !found_at)
+		return error_set_errno(error, err ? err : -ENOMEM, "cannot list the pool's disks");
+
+	for (size_t place = 0; place < engine->member_count; place++) {
+		err = attach(engine, place, found_at, error);
+		if (err)
+			return err;
+	}
+
+	int64_t smallest_bytes = INT64_MAX;
+	size_t present = 0;
+	for (size_t i = 0; i < engine->member_count; i++) {
+		struct disk_space space;
+		if (engine->members[i].disk && !disk_get_space(engine->members[i].disk, &space)) {
+			smallest_bytes = MIN(smallest_bytes, space.size_bytes);
+			present++;
+		}
+	}
+	if (!present)
+		return error_set(error, -ENODEV, "every disk of the pool in %s is missing", engine->state_dir);
+	if (present < engine->member_count)
+		log_line(LOG_WARNING, "%zu of %zu disks missing; files that are only there give I/O errors",
+		         engine->member_count - present, engine->member_count);
+	engine->vnode_limit_bytes = ring_vnode_limit_bytes(smallest_bytes);
+
+	err = follow_swaps(engine, found_at);
+	return err ? error_set_errno(error, err, "cannot record the disks' new paths") : 0;
+}
+
+void members_close(struct engine *engine)
+{
+	for (size_t i = 0; i < engine->member_count; i++) {
+		disk_close(engine->members[i].disk);
+		free(engine->members[i].path);
+	}
+	free(engine->members);
+}
+
+int engine_check_mount_point(const struct engine *engine, const char *path, struct error *error)
+{
+	if (io_directory_within(engine->state_dir, path))
+		return error_set(error, -EINVAL, "mount point %s would hide the state directory %s", path,
+		                 engine->state_dir);
+	for (size_t i = 0; i < engine->member_count; i++) {
+		const char *disk = engine->members[i].path;
+		if (io_directory_within(path, disk))
+			return error_set(error, -EINVAL, "mount point %s is inside disk %s", path, disk);
+		if (io_directory_within(disk, path))
+			return error_set(error, -EINVAL, "mount point %s would hide disk %s", path, disk);
+	}
+	return 0;
+}
+
+const char *engine_disk_path(const struct engine *engine, int disk)
+{
+	const struct member *member = members_find(engine, disk);
+	return member ? member->path : "";
+}
+
+int engine_find_disk(const struct engine *engine, uint64_t device, uint64_t inode)
+{
+	for (size_t i = 0; i < engine->member_count; i++)
+		if (engine->members[i].disk && disk_is_directory(engine->members[i].disk, device, inode))
+			return engine->members[i].id;
+	return -ENOENT;
+}

@@ -1,0 +1,17 @@
+/* The mover: the thread that turns metered load into moves, and that alone changes where a vnode's home is. */
+#pragma once
+
+#include "fs/engine/survey.h"
+
+int mover_create(struct engine *engine);
+int mover_start(struct mover *mover);
+/* Cancels the moves, and returns when they and every call that waits for one have ended. */
+void mover_stop(struct mover *mover);
+/* Stops it first. Accepts NULL. */
+void mover_free(struct mover *mover);
+
+/* Moves `vnode` ahead of whatever the policy wants, and waits for the end. */
+void mover_request(struct mover *mover, struct vnode *vnode, struct member *to, struct move_report *result);
+
+/* Takes a survey and fills in the report's moves and totals, with no move starting or ending in between. */
+int mover_report(struct mover *mover, struct survey *survey, struct report *report);

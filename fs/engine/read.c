@@ -1,0 +1,80 @@
+/* Reading a file, from whichever current copy is best at that moment. */
+#include "fs/engine/attributes.h"
+#include "fs/engine/contents.h"
+#include "fs/engine/file.h"
+
+#include <stdatomic.h>
+
+#define COPY_BUFFER_BYTES MIB
+/* copy_file_range(2) may do less than it was asked, and cannot be interrupted while it is here. */
+#define COPY_LIMIT_BYTES (256 * MIB)
+
+static int read_copy(struct file *file, struct file_copy *copy, const struct caller *caller, void *buffer, size_t size,
+                     int64_t offset)
+{
+	int fd = file_access_copy(file, copy, caller);
+	if (fd < 0)
+		return fd;
+	int err = backing_read(fd, buffer, size, offset);
+	return err ? file_report_damage(copy, err) : 0;
+}
+
+static ssize_t read_any_copy(struct file *file, const struct caller *caller, void *buffer, size_t size, int64_t offset)
+{
+	FILE_READ_GUARD(file);
+	if (offset >= file->size || !size)
+		return 0;
+	size = MIN(size, (size_t)(file->size - offset));
+
+	struct file_copy *best = file_choose_copy(file);
+	int err = read_copy(file, best, caller, buffer, size, offset);
+	for (size_t i = 0; err == -EIO && i < file->copy_count; i++)
+		if (&file->copies[i] != best)
+			err = read_copy(file, &file->copies[i], caller, buffer, size, offset);
+	return err ? err : (ssize_t)size;
+}
+
+ssize_t engine_read(struct engine *engine, const struct caller *caller, struct file *file, void *buffer, size_t size,
+                    int64_t offset)
+{
+	ssize_t count = read_any_copy(file, caller, buffer, size, offset);
+	if (count > 0)
+		file_meter(file, offset, count, true);
+	if (count >= 0 && !atomic_exchange(&file->atime_checked, true))
+		attributes_note_access(engine, file->ino);
+	return count;
+}
+
+int64_t engine_seek(UNUSED struct engine *engine, const struct caller *caller, struct file *file, int64_t offset,
+                    int whence)
+{
+	if (whence != SEEK_DATA && whence != SEEK_HOLE)
+		return -EINVAL;
+	FILE_READ_GUARD(file);
+	if (offset < 0 || offset >= file->size)
+		return -ENXIO;
+	/* A copy that was cut short must not pass for one that ends in a hole. */
+	int fd = file_access_whole_copy(file, file_choose_copy(file), caller);
+	return fd < 0 ? fd : backing_seek(fd, offset, whence);
+}
+
+ssize_t engine_copy_range(struct engine *engine, const struct caller *caller, struct file *from, int64_t from_offset,
+                          struct file *to, int64_t to_offset, size_t size)
+{
+	int64_t wanted = (int64_t)MIN(size, (size_t)COPY_LIMIT_BYTES);
+	AUTO_FREE char *buffer = malloc((size_t)MIN(wanted + 1, COPY_BUFFER_BYTES));
+	if (!buffer)
+		return -ENOMEM;
+
+	int64_t done = 0;
+	while (done < wanted) {
+		size_t piece = (size_t)MIN(wanted - done, COPY_BUFFER_BYTES);
+		ssize_t count = engine_read(engine, caller, from, buffer, piece, from_offset + done);
+		if (count > 0)
+			count = engine_write(engine, caller, to, buffer, (size_t)count, to_offset + done);
+		if (count <= 0)
+			return done ? done : count;
+		done += count;
+	}
+	return done;
+}

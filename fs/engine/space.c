@@ -1,0 +1,235 @@
+#include "fs/engine/space.h"
+
+#include "base/array.h"
+#include "fs/disk/manifest.h"
+#include "fs/engine/file.h"
+#include "fs/engine/power.h"
+#include "fs/engine/survey.h"
+
+#define RESERVE_DIVISOR 100
+#define BATCH_COPIES 256
+
+static const struct caller cleaner = {.operation = "clean-up"};
+
+int64_t space_reserve_bytes(const struct disk_space *space)
+{
+	return space->size_bytes / RESERVE_DIVISOR;
+}
+
+bool space_is_shared(const struct member *a, const struct member *b)
+{
+	return a->disk && b->disk && disk_shares_filesystem(a->disk, b->disk);
+}
+
+/* How many bytes must be freed before `bytes` and the reserve fit. Out of inodes, any one file is too many. */
+static int64_t shortfall_bytes(const struct member *member, int64_t bytes)
+{
+	struct disk_space space;
+	if (!member->disk || disk_get_space(member->disk, &space))
+		return INT64_MAX;
+	int64_t shortfall = MIN(bytes, space.size_bytes) + space_reserve_bytes(&space) - space.available_bytes;
+	return space.free_files ? shortfall : MAX(shortfall, 1);
+}
+
+bool space_is_ample(const struct member *member, int64_t bytes)
+{
+	return shortfall_bytes(member, bytes) <= 0;
+}
+
+int space_choose_disk(struct member *preferred, int64_t bytes, bool full, struct member **chosen)
+{
+	*chosen = preferred;
+	if (!full && space_is_ample(preferred, bytes))
+		return 0;
+
+	struct engine *engine = preferred->engine;
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(engine, &survey);
+	if (err)
+		return err;
+
+	const struct snapshot_disk *disks = survey.snapshot.disks;
+	const struct snapshot_disk *best = full || !preferred->disk ? NULL : &disks[preferred - engine->members];
+	if (best && best->room_bytes >= bytes)
+		return 0;
+	for (size_t i = 0; i < engine->member_count; i++) {
+		bool eligible = disks[i].size_bytes && !space_is_shared(preferred, &engine->members[i]) &&
+		                (!full || survey.usage[i].available_bytes >= bytes);
+		if (eligible && (!best || disks[i].room_bytes > best->room_bytes))
+			best = &disks[i];
+	}
+	if (!best)
+		return -ENOSPC;
+	*chosen = &engine->members[best - disks];
+	return 0;
+}
+
+static bool last_of_its_vnode(const struct copy_list *list, size_t i)
+{
+	return i + 1 == list->count || list->items[i + 1].vnode != list->items[i].vnode;
+}
+
+static void remove_vnode_if_empty(struct member *member, int64_t vnode)
+{
+	struct catalog *catalog = member->engine->catalog;
+	GUARD(&member->manifest_lock);
+
+	bool in_use = true;
+	pthread_mutex_lock(catalog_mutex(catalog));
+	int err = map_has_holding(catalog, vnode, member->id, &in_use);
+	pthread_mutex_unlock(catalog_mutex(catalog));
+	if (!err && !in_use)
+		manifest_remove_vnode(member->disk, vnode);
+}
+
+static int remove_copies(struct member *member, const struct copy_list *stale)
+{
+	struct catalog *catalog = member->engine->catalog;
+
+	/* First the commits that made them stale: a power cut must not bring back a row whose file is gone. */
+	int err = catalog_sync(catalog);
+	power_access(member, &cleaner, 0);
+	for (size_t i = 0; !err && i < stale->count; i++) {
+		struct backing_name name = backing_name_of(&stale->items[i]);
+		err = backing_remove(member->disk, &name);
+		/* Nor a file whose row is gone, which nothing would remove again. */
+		if (!err && last_of_its_vnode(stale, i))
+			err = disk_sync_vnode(member->disk, name.vnode);
+	}
+	if (err)
+		return err;
+
+	err = catalog_begin(catalog);
+	for (size_t i = 0; !err && i < stale->count; i++)
+		err = ledger_remove(catalog, &stale->items[i]);
+	err = catalog_end(catalog, err);
+
+	for (size_t i = 0; !err && i < stale->count; i++)
+		if (last_of_its_vnode(stale, i))
+			remove_vnode_if_empty(member, stale->items[i].vnode);
+	return err;
+}
+
+static int list_stale(struct member *member, struct copy_list *stale)
+{
+	CATALOG_GUARD(member->engine->catalog);
+	return ledger_list_stale(member->engine->catalog, member->id, BATCH_COPIES, stale);
+}
+
+int space_sweep(struct member *member, int64_t *removed)
+{
+	GUARD(&member->sweep_lock);
+	for (;;) {
+		CLEANUP(copy_list_free) struct copy_list stale = {0};
+		int err = list_stale(member, &stale);
+		if (!err && stale.count)
+			err = remove_copies(member, &stale);
+		if (err)
+			return err;
+		*removed += (int64_t)stale.count;
+		if (stale.count < BATCH_COPIES)
+			return 0;
+	}
+}
+
+/* Makes the file's copy on `member` stale if it is spare. Returns the bytes that this frees, or 0. */
+static int64_t evict_copy(struct member *member, int64_t ino)
+{
+	CLEANUP(file_drop) struct file *file = NULL;
+	if (file_get(member->engine, ino, &file))
+		return 0;
+
+	FILE_WRITE_GUARD(file);
+	const struct file_copy *copy = file_copy_on(file, member);
+	/* In this order: a move that ends sets `home` before it clears `moving_to`. */
+	if (!copy || member == file->vnode->moving_to || member == file->vnode->home)
+		return 0;
+	int64_t bytes = MAX(copy->row.bytes, 1);
+	return file_discard_copy(file, copy) ? 0 : bytes;
+}
+
+static int list_present(struct member *member, int64_t vnode, int64_t after_ino, struct copy_list *copies)
+{
+	CATALOG_GUARD(member->engine->catalog);
+	return ledger_list_present(member->engine->catalog, vnode, member->id, after_ino, BATCH_COPIES, copies);
+}
+
+/* Returns what is still wanted. */
+static int64_t evict_holding(struct member *member, int64_t vnode, int64_t wanted_bytes)
+{
+	for (int64_t after_ino = 0; wanted_bytes > 0;) {
+		CLEANUP(copy_list_free) struct copy_list copies = {0};
+		if (list_present(member, vnode, after_ino, &copies) || !copies.count)
+			break;
+		for (size_t i = 0; i < copies.count && wanted_bytes > 0; i++)
+			wanted_bytes -= evict_copy(member, copies.items[i].ino);
+		after_ino = copies.items[copies.count - 1].ino;
+	}
+	return wanted_bytes;
+}
+
+struct victim {
+	struct member *member;
+	int64_t vnode;
+	double current_share;
+	double load;
+};
+
+/* The stalest go first, since they save the least when their vnode returns. Then those least likely to return. */
+static int least_useful_first(const void *left, const void *right)
+{
+	const struct victim *a = left;
+	const struct victim *b = right;
+	if (a->current_share != b->current_share)
+		return a->current_share < b->current_share ? -1 : 1;
+	return (a->load > b->load) - (a->load < b->load);
+}
+
+static int list_victims(struct member *member, struct victim **victims, size_t *count)
+{
+	struct engine *engine = member->engine;
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(engine, &survey);
+	for (size_t v = 0; !err && v < survey.snapshot.vnode_count; v++) {
+		const struct snapshot_vnode *vnode = &survey.snapshot.vnodes[v];
+		for (size_t i = 0; !err && i < vnode->holding_count; i++) {
+			const struct snapshot_holding *holding = &vnode->holdings[i];
+			struct victim victim = {
+				.member = &engine->members[holding->disk],
+				.vnode = survey.vnodes[v].id,
+				.current_share = (double)holding->current_bytes / (double)MAX(vnode->size_bytes, 1),
+				.load = vnode->forecast.load,
+			};
+			if (holding->disk != vnode->disk && space_is_shared(member, victim.member))
+				err = ARRAY_APPEND(*victims, *count, victim);
+		}
+	}
+	if (*count)
+		qsort(*victims, *count, sizeof(**victims), least_useful_first);
+	return err;
+}
+
+static void sweep_filesystem(struct member *member, int64_t *removed)
+{
+	struct engine *engine = member->engine;
+	for (size_t i = 0; i < engine->member_count; i++)
+		if (space_is_shared(member, &engine->members[i]))
+			space_sweep(&engine->members[i], removed);
+}
+
+bool space_reclaim(struct member *member, int64_t bytes)
+{
+	int64_t removed = 0;
+	sweep_filesystem(member, &removed);
+
+	int64_t wanted_bytes = shortfall_bytes(member, bytes);
+	AUTO_FREE struct victim *victims = NULL;
+	size_t count = 0;
+	if (wanted_bytes <= 0 || list_victims(member, &victims, &count))
+		return removed > 0;
+
+	for (size_t i = 0; i < count && wanted_bytes > 0; i++)
+		wanted_bytes = evict_holding(victims[i].member, victims[i].vnode, wanted_bytes);
+	sweep_filesystem(member, &removed);
+	return removed > 0;
+}

@@ -1,0 +1,174 @@
+#include "fs/engine/survey.h"
+
+#include "fs/catalog/inodes.h"
+#include "fs/engine/members.h"
+#include "fs/engine/power.h"
+#include "fs/engine/space.h"
+#include "fs/engine/vnodes.h"
+
+static int read_catalog(struct engine *engine, struct survey *survey)
+{
+	CATALOG_GUARD(engine->catalog);
+	int err = map_list_vnodes(engine->catalog, &survey->vnodes, &survey->snapshot.vnode_count);
+	if (!err)
+		err = map_list_holdings(engine->catalog, &survey->holdings, &survey->holding_count);
+	return err ? err : inodes_count(engine->catalog, &survey->space.inodes);
+}
+
+static int compare_id(const void *id, const void *row)
+{
+	int64_t a = *(const int64_t *)id;
+	int64_t b = ((const struct vnode_row *)row)->id;
+	return (a > b) - (a < b);
+}
+
+size_t survey_find_vnode(const struct survey *survey, int64_t id)
+{
+	size_t count = survey->snapshot.vnode_count;
+	const struct vnode_row *row = count ? bsearch(&id, survey->vnodes, count, sizeof(*row), compare_id) : NULL;
+	return row ? (size_t)(row - survey->vnodes) : SIZE_MAX;
+}
+
+static int add_vnodes(struct engine *engine, struct survey *survey)
+{
+	for (size_t v = 0; v < survey->snapshot.vnode_count; v++) {
+		const struct vnode_row *row = &survey->vnodes[v];
+		const struct member *home = members_find(engine, row->disk);
+		if (!home)
+			return -EUCLEAN;
+
+		struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
+		*vnode = (struct snapshot_vnode){.disk = (size_t)(home - engine->members), .size_bytes = row->bytes};
+		vnodes_describe(engine, row->id, vnode);
+		survey->away[v] = row->files > 0;
+		survey->usage[vnode->disk].vnodes++;
+		survey->usage[vnode->disk].load += vnode->forecast.load;
+		survey->snapshot.disks[vnode->disk].open_vnodes += !row->sealed;
+	}
+	return 0;
+}
+
+static int add_holdings(struct engine *engine, struct survey *survey)
+{
+	struct snapshot_holding *next = survey->snapshot_holdings;
+	for (size_t i = 0; i < survey->holding_count; i++) {
+		const struct holding_row *row = &survey->holdings[i];
+		const struct member *member = members_find(engine, row->disk);
+		size_t v = survey_find_vnode(survey, row->vnode);
+		if (!member || v == SIZE_MAX)
+			return -EUCLEAN;
+
+		size_t disk = (size_t)(member - engine->members);
+		if (row->state == COPY_STALE)
+			survey->usage[disk].stale_bytes += row->bytes;
+		if (row->state != COPY_CURRENT)
+			continue;
+
+		/* The rows of one vnode are adjacent. */
+		struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
+		if (!vnode->holding_count++)
+			vnode->holdings = next;
+		*next++ = (struct snapshot_holding){.disk = disk, .current_bytes = row->bytes};
+		if (disk == vnode->disk)
+			survey->away[v] = row->files < survey->vnodes[v].files;
+	}
+	return 0;
+}
+
+/*
+ * A current copy away from home is spare if home has one too. The sums do not say which files home lacks, so all
+ * of those are taken to be on each other disk: space is never promised that eviction cannot free.
+ */
+static void split_used_and_spare(const struct engine *engine, struct survey *survey)
+{
+	for (size_t v = 0; v < survey->snapshot.vnode_count; v++) {
+		const struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
+		int64_t needed_bytes = survey->away[v] ? snapshot_diff_bytes(vnode, vnode->disk) : 0;
+		if (!engine->members[vnode->disk].disk)
+			needed_bytes = INT64_MAX;
+
+		for (size_t i = 0; i < vnode->holding_count; i++) {
+			const struct snapshot_holding *holding = &vnode->holdings[i];
+			int64_t spare_bytes =
+				holding->disk == vnode->disk ? 0 : MAX(holding->current_bytes - needed_bytes, 0);
+			survey->usage[holding->disk].spare_bytes += spare_bytes;
+			survey->usage[holding->disk].used_bytes += holding->current_bytes - spare_bytes;
+		}
+	}
+}
+
+/* Adds the filesystem of disk `first` once, for all the disks that share it. */
+static void add_filesystem(const struct engine *engine, struct survey *survey, size_t first)
+{
+	const struct member *member = &engine->members[first];
+	struct disk_space space;
+	if (disk_get_space(member->disk, &space))
+		return;
+
+	int64_t evictable_bytes = 0;
+	for (size_t i = first; i < engine->member_count; i++)
+		if (space_is_shared(member, &engine->members[i]))
+			evictable_bytes += survey->usage[i].spare_bytes + survey->usage[i].stale_bytes;
+	/* On a compressing filesystem the ledger's sizes can exceed what is in use. */
+	evictable_bytes = MIN(evictable_bytes, space.size_bytes - space.free_bytes);
+
+	int64_t available_bytes = space.available_bytes + evictable_bytes;
+	survey->space.size_bytes += space.size_bytes;
+	survey->space.free_bytes += space.free_bytes + evictable_bytes;
+	survey->space.available_bytes += available_bytes;
+	survey->space.free_inodes += space.free_files;
+
+	for (size_t i = first; i < engine->member_count; i++) {
+		if (!space_is_shared(member, &engine->members[i]))
+			continue;
+		survey->usage[i].size_bytes = survey->snapshot.disks[i].size_bytes = space.size_bytes;
+		survey->usage[i].available_bytes = available_bytes;
+		survey->snapshot.disks[i].room_bytes =
+			(space.free_files ? available_bytes : evictable_bytes) - space_reserve_bytes(&space);
+	}
+}
+
+int survey_take(struct engine *engine, struct survey *survey)
+{
+	*survey = (struct survey){.snapshot = {.beta = engine->config.beta, .disk_count = engine->member_count}};
+	int err = read_catalog(engine, survey);
+	if (err)
+		return err;
+
+	struct snapshot *snapshot = &survey->snapshot;
+	snapshot->disks = calloc(snapshot->disk_count + 1, sizeof(*snapshot->disks));
+	snapshot->vnodes = calloc(snapshot->vnode_count + 1, sizeof(*snapshot->vnodes));
+	survey->away = calloc(snapshot->vnode_count + 1, sizeof(*survey->away));
+	survey->usage = calloc(snapshot->disk_count + 1, sizeof(*survey->usage));
+	survey->snapshot_holdings = calloc(survey->holding_count + 1, sizeof(*survey->snapshot_holdings));
+	if (!snapshot->disks || !snapshot->vnodes || !survey->away || !survey->usage || !survey->snapshot_holdings)
+		return -ENOMEM;
+
+	err = add_vnodes(engine, survey);
+	if (!err)
+		err = add_holdings(engine, survey);
+	if (err)
+		return err;
+	split_used_and_spare(engine, survey);
+
+	for (size_t i = 0; i < engine->member_count; i++) {
+		snapshot->disks[i].capacity = 1;
+		snapshot->disks[i].bandwidth = (double)engine->config.bandwidth;
+		snapshot->disks[i].awake = power_is_awake(&engine->members[i]);
+		if (engine->members[i].disk && !snapshot->disks[i].size_bytes)
+			add_filesystem(engine, survey, i);
+	}
+	return 0;
+}
+
+void survey_free(struct survey *survey)
+{
+	free(survey->snapshot.disks);
+	free(survey->snapshot.vnodes);
+	free(survey->snapshot.running);
+	free(survey->vnodes);
+	free(survey->away);
+	free(survey->usage);
+	free(survey->holdings);
+	free(survey->snapshot_holdings);
+}

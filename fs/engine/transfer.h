@@ -1,0 +1,54 @@
+/*
+ * Giving a file one more current copy while it stays in use. The steps are begin, fill, verify and commit, and
+ * then transfer_end whatever happened. Call them without any lock.
+ *
+ * Any step may return -EAGAIN: the file changed in a way that the new copy could not follow. Nothing is wrong then,
+ * and a new transfer can succeed.
+ */
+#pragma once
+
+#include "fs/engine/file.h"
+
+#include <openssl/types.h>
+
+/* Told of each piece that is written or read back. It may wait, and returns 0 or the error that ends the transfer. */
+typedef int transfer_pace(void *context, int64_t bytes, bool written);
+
+struct transfer_config {
+	struct member *target;
+	const struct caller *caller;
+	transfer_pace *pace; /* NULL for full speed */
+	void *context;
+};
+
+/* A position in the file's data, which skips holes. */
+struct transfer_cursor {
+	int64_t offset;
+	int64_t data_end; /* no hole starts before this */
+};
+
+struct transfer {
+	struct transfer_config config;
+	struct file *file; /* the caller's reference */
+	struct copy row;
+	struct mirror mirror;
+	bool mirrored;
+	int64_t size;          /* when it began; the mirror brings all beyond */
+	uint64_t change_count; /* likewise */
+	uint64_t synced_count; /* the file's changes that are durable in the new copy */
+	struct transfer_cursor filled, verified;
+	int64_t copied_bytes;
+	EVP_MD_CTX *hash; /* NULL if no digest is wanted */
+};
+
+/* Returns -EALREADY if the file needs no copy on the target. `transfer` must stay where it is until it ends. */
+int transfer_begin(struct transfer *transfer, struct file *file, const struct transfer_config *config);
+int transfer_fill(struct transfer *transfer);
+/* Syncs the new copy, and compares what the disk returns with the file. */
+int transfer_verify(struct transfer *transfer);
+/* The vnode's directory on the target must have been synced since transfer_begin. */
+int transfer_commit(struct transfer *transfer);
+void transfer_end(struct transfer *transfer);
+
+/* All the steps, at full speed. */
+int transfer_file(struct file *file, struct member *target, const struct caller *caller);

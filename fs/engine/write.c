@@ -1,0 +1,302 @@
+/* Changing a file's contents. A change goes to one copy, after the ledger has given up all the others. */
+#include "fs/engine/write.h"
+
+#include "fs/engine/contents.h"
+#include "fs/engine/power.h"
+#include "fs/engine/space.h"
+#include "fs/engine/transfer.h"
+#include "fs/engine/vnodes.h"
+
+#include <linux/falloc.h>
+#include <utlist.h>
+
+#define BLOCK_BYTES 4096
+/* How often a change is tried while other writers take the space that was freed for it. */
+#define MAX_ATTEMPTS 32
+
+/* One try at a change. */
+struct attempt {
+	const struct caller *caller;
+	const struct change *change;
+	struct member *member; /* the disk that it went to */
+	size_t written;
+};
+
+static void fail_mirrors(struct file *file)
+{
+	struct mirror *mirror;
+	LL_FOREACH(file->mirrors, mirror)
+		mirror->err = -EAGAIN;
+}
+
+/* Gives up every copy. Their files stay until that is durable, so a power cut leaves the old contents whole. */
+static int empty(struct file *file)
+{
+	struct catalog *catalog = file->engine->catalog;
+	struct inode inode;
+	int err = catalog_begin(catalog);
+	if (!err)
+		err = inodes_get(catalog, file->ino, &inode);
+	if (!err) {
+		inode.size = inode.bytes = 0;
+		inode.stored = false;
+		inode.version++;
+		err = inodes_put(catalog, &inode);
+	}
+	err = file_end_transaction(file, err ? err : ledger_outdate(catalog, file->vnode->id, file->ino, 0));
+	if (err)
+		return err;
+
+	fail_mirrors(file);
+	file_set_written(file, false, 0, 0, (struct timespec){0});
+	return 0;
+}
+
+static int64_t needed_bytes(const struct change *change)
+{
+	return change->kind == CHANGE_ALLOCATE && (change->mode & FALLOC_FL_PUNCH_HOLE) ? 0 : change->length;
+}
+
+/* The row comes before the file, so that a crash leaves no file that the ledger does not know. */
+static int create_first_copy(struct file *file, struct attempt *attempt)
+{
+	int err = space_choose_disk(vnode_destination(file->vnode), needed_bytes(attempt->change), false,
+	                            &attempt->member);
+	if (err)
+		return err;
+
+	struct catalog *catalog = file->engine->catalog;
+	struct copy row = {
+		.vnode = file->vnode->id, .ino = file->ino, .disk = attempt->member->id, .unsettled = COPY_WRITING};
+	struct inode inode;
+	err = catalog_begin(catalog);
+	if (!err)
+		err = inodes_get(catalog, file->ino, &inode);
+	if (!err) {
+		inode.stored = true;
+		row.version = ++inode.version;
+		err = inodes_put(catalog, &inode);
+	}
+	err = file_end_transaction(file, err ? err : ledger_add(catalog, &row));
+	if (err)
+		return err;
+
+	power_access(attempt->member, attempt->caller, file->ino);
+	struct backing_name name = backing_name_of(&row);
+	int fd = backing_create(attempt->member->disk, &name);
+	if (fd < 0) {
+		empty(file);
+		return fd;
+	}
+	file->copies[0].fd = fd;
+	return 0;
+}
+
+/* Sets `urgent` if the copy must not change before this transaction is durable. */
+static int mark_writing(struct catalog *catalog, const struct copy *chosen, bool *urgent)
+{
+	struct inode inode;
+	CLEANUP(copy_list_free) struct copy_list rows = {0};
+	int err = inodes_get(catalog, chosen->ino, &inode);
+	if (!err)
+		err = ledger_list_file(catalog, chosen->vnode, chosen->ino, &rows);
+	if (err)
+		return err;
+
+	/* An evicted copy counts as a twin: its eviction may not be durable, and its file is still on a disk. */
+	bool has_twin = false;
+	for (size_t i = 0; i < rows.count; i++) {
+		if (rows.items[i].id == chosen->id)
+			*urgent |= rows.items[i].unsettled == COPY_SETTLED || rows.items[i].digest.known;
+		else
+			has_twin |= rows.items[i].version == inode.version;
+	}
+	if (has_twin) {
+		*urgent = true;
+		inode.version++;
+		err = inodes_put(catalog, &inode);
+		if (!err)
+			err = ledger_outdate(catalog, chosen->vnode, chosen->ino, chosen->id);
+	}
+
+	struct copy row = *chosen;
+	row.version = inode.version;
+	row.unsettled = COPY_WRITING;
+	row.digest.known = false;
+	return err ? err : ledger_put(catalog, &row);
+}
+
+/*
+ * Leaves the file with one copy, marked as being written. That is durable first: otherwise a power cut could leave
+ * two current copies that differ, or a copy whose size no longer matches with nothing to say why.
+ */
+static int claim_copy(struct file *file, struct attempt *attempt)
+{
+	struct file_copy *copy = file_choose_copy(file);
+	int fd = file_access_whole_copy(file, copy, attempt->caller);
+	if (fd < 0)
+		return fd;
+
+	struct catalog *catalog = file->engine->catalog;
+	bool urgent = false;
+	int err = catalog_begin(catalog);
+	err = file_end_transaction(file, err ? err : mark_writing(catalog, &copy->row, &urgent));
+	return !err && urgent ? catalog_sync(catalog) : err;
+}
+
+static int begin_writing(struct file *file, struct attempt *attempt)
+{
+	if (file->writing)
+		return 0;
+	int err = file->copy_count || file->size ? claim_copy(file, attempt) : create_first_copy(file, attempt);
+	if (!err)
+		file_set_written(file, true, file->size, file->bytes, (struct timespec){0});
+	return err;
+}
+
+/* A fallocate that fails half-way keeps what it got, so one that cannot fit is not tried. */
+static bool cannot_fit(const struct file *file, const struct attempt *attempt)
+{
+	struct disk_space space;
+	return attempt->change->kind == CHANGE_ALLOCATE && !disk_get_space(attempt->member->disk, &space) &&
+	       needed_bytes(attempt->change) - file->bytes > space.free_bytes;
+}
+
+static void record_change(struct file *file, const struct change *change, int fd, bool changed)
+{
+	struct backing_status status;
+	if (backing_stat(fd, &status))
+		status = (struct backing_status){.size = file->size, .bytes = file->bytes};
+	/* XFS allocates ahead of a growing file, and gives that back later without a word. */
+	if (change->kind != CHANGE_ALLOCATE && status.size < INT64_MAX - BLOCK_BYTES)
+		status.bytes = MIN(status.bytes, MAX(roundup(status.size, BLOCK_BYTES), file->bytes));
+
+	file->change_count++;
+	file->atime_checked = false;
+	file_set_written(file, true, status.size, status.bytes, changed ? timespec_now() : file->written_at);
+}
+
+static int try_change(struct file *file, struct attempt *attempt)
+{
+	const struct change *change = attempt->change;
+	FILE_WRITE_GUARD(file);
+	int err = begin_writing(file, attempt);
+	if (err)
+		return err;
+
+	attempt->member = file->copies[0].member;
+	int fd = file_access_copy(file, &file->copies[0], attempt->caller);
+	if (fd < 0)
+		return fd;
+	if (cannot_fit(file, attempt))
+		return -ENOSPC;
+
+	size_t written = 0;
+	err = backing_change(fd, change, &written);
+	attempt->written = MAX(attempt->written, written);
+	record_change(file, change, fd, !err || written);
+	if (err) {
+		fail_mirrors(file);
+		return err;
+	}
+
+	/* A mirror's trouble is its transfer's, never the writer's. */
+	struct mirror *mirror;
+	LL_FOREACH(file->mirrors, mirror)
+		if (!mirror->err && backing_change(mirror->fd, change, NULL))
+			mirror->err = -EAGAIN;
+	return 0;
+}
+
+/* Takes the file off the full disk of `attempt`, to one with room for it and for the change. */
+static int spill(struct file *file, const struct attempt *attempt)
+{
+	GUARD(&file->spill_lock);
+	file_lock(file, false);
+	bool still_there = file_copy_on(file, attempt->member);
+	int64_t bytes = file->bytes;
+	bool empty_file = !file->copy_count;
+	file_unlock(&file);
+	if (!still_there)
+		return empty_file ? -ENOSPC : 0;
+
+	struct member *target;
+	int64_t wanted_bytes = bytes + MIN(needed_bytes(attempt->change), INT64_MAX - bytes);
+	int err = space_choose_disk(attempt->member, wanted_bytes, true, &target);
+	if (!err)
+		err = transfer_file(file, target, attempt->caller);
+	if (err)
+		return err == -EAGAIN ? 0 : err;
+
+	FILE_WRITE_GUARD(file);
+	const struct file_copy *copy = file_copy_on(file, attempt->member);
+	return copy && file->copy_count > 1 ? file_discard_copy(file, copy) : 0;
+}
+
+/* `written` gets how much of a write went in, which can be above 0 after a failure. */
+static int change_file(struct file *file, const struct caller *caller, const struct change *change, size_t *written)
+{
+	if (file->engine->config.read_only)
+		return -EROFS;
+
+	struct attempt attempt = {.caller = caller, .change = change};
+	const struct member *reclaimed = NULL;
+	int err;
+	for (int count = 1;; count++) {
+		attempt.member = NULL;
+		err = try_change(file, &attempt);
+		if (err != -ENOSPC || !attempt.member || count == MAX_ATTEMPTS)
+			break;
+		/* Once more even if nothing was removed, because another thread may just have made room. */
+		bool first = reclaimed != attempt.member;
+		reclaimed = attempt.member;
+		if (!space_reclaim(attempt.member, needed_bytes(change)) && !first && spill(file, &attempt))
+			break;
+	}
+	*written = attempt.written;
+	return err;
+}
+
+ssize_t engine_write(UNUSED struct engine *engine, const struct caller *caller, struct file *file, const void *bytes,
+                     size_t size, int64_t offset)
+{
+	if (!size)
+		return 0;
+	struct change change = {.kind = CHANGE_WRITE, .offset = offset, .length = (int64_t)size, .bytes = bytes};
+	size_t written = 0;
+	int err = change_file(file, caller, &change, &written);
+	if (!written)
+		return err;
+	file_meter(file, offset, (int64_t)written, false);
+	return (ssize_t)written;
+}
+
+int engine_allocate(UNUSED struct engine *engine, const struct caller *caller, struct file *file, int mode,
+                    int64_t offset, int64_t length)
+{
+	struct change change = {.kind = CHANGE_ALLOCATE, .offset = offset, .length = length, .mode = mode};
+	size_t written;
+	return change_file(file, caller, &change, &written);
+}
+
+/* Returns 1 if it takes a disk to give the file this size. */
+static int truncate_in_catalog(struct file *file, int64_t size)
+{
+	FILE_WRITE_GUARD(file);
+	if (size == 0 && (file->copy_count || file->size)) {
+		file->replaced = true;
+		return empty(file);
+	}
+	/* At the same size there is still space beyond the end to give back. */
+	return size != file->size || file->bytes - BLOCK_BYTES >= size;
+}
+
+int write_truncate(struct file *file, const struct caller *caller, int64_t size)
+{
+	int result = file->engine->config.read_only ? -EROFS : truncate_in_catalog(file, size);
+	if (result <= 0)
+		return result;
+	struct change change = {.kind = CHANGE_TRUNCATE, .offset = size};
+	size_t written;
+	return change_file(file, caller, &change, &written);
+}

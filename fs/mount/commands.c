@@ -1,0 +1,170 @@
+#include "fs/mount/commands.h"
+
+#include "base/text.h"
+#include "base/units.h"
+#include "fs/mount/render.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+struct command {
+	struct engine *engine;
+	const json_t *request;
+	bool json;
+	FILE *out;
+	struct error *error;
+};
+
+static json_int_t get_integer(const struct command *command, const char *key)
+{
+	return json_integer_value(json_object_get(command->request, key));
+}
+
+/* Takes the reference. */
+static int print_json(const struct command *command, json_t *value)
+{
+	int failed = !value || json_dumpf(value, command->out, JSON_INDENT(2));
+	json_decref(value);
+	fputc('\n', command->out);
+	return failed ? error_set_errno(command->error, -ENOMEM, "cannot write JSON") : 0;
+}
+
+static void print_path_line(const struct command *command, int disk)
+{
+	text_write(command->out, engine_disk_path(command->engine, disk), TEXT_LINE);
+	fputc('\n', command->out);
+}
+
+static int run_status(const struct command *command)
+{
+	CLEANUP(report_free) struct report report;
+	int err = engine_report(command->engine, &report);
+	if (!err)
+		err = (command->json ? render_json : render_status)(&report, command->out);
+	return err ? error_set_errno(command->error, err, "cannot make a report") : 0;
+}
+
+static json_t *with_disk(const struct command *command, json_t *object, int disk)
+{
+	return json_with_name(object, "disk", engine_disk_path(command->engine, disk));
+}
+
+static json_t *vnode_json(const struct command *command, const struct vnode_row *vnode)
+{
+	return with_disk(command, json_pack("{sI sI}", "vnode", (json_int_t)vnode->id, "slot", (json_int_t)vnode->slot),
+	                 vnode->disk);
+}
+
+static json_t *copy_json(const struct command *command, const struct copy *copy)
+{
+	char sha256[2 * DIGEST_SIZE + 1];
+	text_hex(sha256, copy->digest.sha256, DIGEST_SIZE);
+	json_t *object =
+		json_pack("{ss sI ss? ss}", "state", copy_state_name(copy->state), "version", (json_int_t)copy->version,
+	                  "sha256", copy->digest.known ? sha256 : NULL, "file", engine_copy_path(copy).text);
+	return with_disk(command, object, copy->disk);
+}
+
+static json_t *location_json(const struct command *command, const struct location *location)
+{
+	json_t *list = json_array();
+	if (location->directory) {
+		for (size_t i = 0; i < location->vnode_count; i++)
+			list = json_with_item(list, vnode_json(command, &location->vnodes[i]));
+		return json_pack("{so}", "vnodes", list);
+	}
+
+	for (size_t i = 0; i < location->copies.count; i++)
+		list = json_with_item(list, copy_json(command, &location->copies.items[i]));
+	json_t *object = vnode_json(command, &location->vnodes[0]);
+	if (!json_object_set_new(object, "copies", list))
+		return object;
+	json_decref(object);
+	return NULL;
+}
+
+static int run_where(const struct command *command)
+{
+	CLEANUP(location_free) struct location location;
+	int err = engine_locate(command->engine, get_integer(command, "ino"), &location, command->error);
+	if (err)
+		return err;
+	if (command->json)
+		return print_json(command, location_json(command, &location));
+
+	for (size_t i = 0; i < location.vnode_count; i++) {
+		fprintf(command->out, "vnode %" PRId64 " on ", location.vnodes[i].id);
+		print_path_line(command, location.vnodes[i].disk);
+	}
+	for (size_t i = 0; i < location.copies.count; i++) {
+		const struct copy *copy = &location.copies.items[i];
+		fprintf(command->out, "  %-7s  ", copy_state_name(copy->state));
+		text_write(command->out, engine_disk_path(command->engine, copy->disk), TEXT_LINE);
+		fprintf(command->out, "/%s\n", engine_copy_path(copy).text);
+	}
+	if (!location.vnode_count)
+		fputs("no files directly in this directory\n", command->out);
+	return 0;
+}
+
+static void print_move(const struct command *command, const struct move_report *move)
+{
+	if (move->from == move->to && !move->copied_bytes)
+		fprintf(command->out, "vnode %" PRId64 " is already on ", move->vnode);
+	else
+		fprintf(command->out, "vnode %" PRId64 ": %s copied, %s reused, now on ", move->vnode,
+		        units_size(move->copied_bytes).text, units_size(move->reused_bytes).text);
+	print_path_line(command, move->to);
+}
+
+static int run_move(const struct command *command)
+{
+	int disk = engine_find_disk(command->engine, (uint64_t)get_integer(command, "disk_device"),
+	                            (uint64_t)get_integer(command, "disk_ino"));
+	if (disk < 0)
+		return error_set(
+			command->error, disk,
+			"the target is not a disk of this pool, or is missing; lullctl status lists the disks");
+
+	CLEANUP(location_free) struct location location;
+	int err = engine_locate(command->engine, get_integer(command, "ino"), &location, command->error);
+	if (!err && !location.vnode_count)
+		err = error_set(command->error, -EINVAL, "no files directly in this directory, so it has no vnode");
+
+	json_auto_t *moves = json_array();
+	for (size_t i = 0; !err && i < location.vnode_count; i++) {
+		struct move_report move;
+		err = engine_move(command->engine, location.vnodes[i].id, disk, &move, command->error);
+		if (!err && command->json)
+			moves = json_with_item(moves, render_move_json(&move));
+		else if (!err)
+			print_move(command, &move);
+	}
+	return err || !command->json ? err : print_json(command, json_pack("{sO}", "moves", moves));
+}
+
+int commands_run(struct engine *engine, const json_t *request, char **output, struct error *error)
+{
+	static const struct {
+		const char *name;
+		int (*run)(const struct command *command);
+	} commands[] = {{"status", run_status}, {"where", run_where}, {"move", run_move}};
+
+	const char *name = json_string_value(json_object_get(request, "command"));
+	size_t i = 0;
+	while (name && i < COUNT_OF(commands) && strcmp(name, commands[i].name) != 0)
+		i++;
+	if (!name || i == COUNT_OF(commands))
+		return error_set(error, -EINVAL, "the daemon does not know this command; is it older than lullctl?");
+
+	size_t size;
+	struct command command = {.engine = engine,
+	                          .request = request,
+	                          .json = json_is_true(json_object_get(request, "json")),
+	                          .out = open_memstream(output, &size),
+	                          .error = error};
+	int err = command.out ? commands[i].run(&command) : 0;
+	if ((!command.out || fclose(command.out)) && !err)
+		return error_set_errno(error, -ENOMEM, "cannot answer");
+	return err;
+}

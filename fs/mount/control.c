@@ -1,0 +1,173 @@
+#include "fs/mount/control.h"
+
+#include "base/cleanup.h"
+#include "base/thread.h"
+#include "fs/mount/commands.h"
+#include "fs/mount/protocol.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <utlist.h>
+
+#define BACKLOG 64
+/* A client that stalls must not hold up the unmount. */
+#define CLIENT_TIMEOUT_S 5
+#define ACCEPT_RETRY_US 100000
+
+/* Each has a thread, because a move can take hours. */
+struct connection {
+	struct connection *next;
+	struct engine *engine;
+	int fd;
+	pthread_t thread;
+	_Atomic bool done;
+};
+
+struct control {
+	struct engine *engine;
+	int state_fd;
+	int listen_fd;
+	pthread_t thread;
+	struct connection *connections; /* only that thread uses them */
+};
+
+static json_t *receive(int fd, struct error *error)
+{
+	char text[PROTOCOL_MAX_REQUEST_BYTES + 1];
+	ssize_t size = recv(fd, text, sizeof(text), MSG_WAITALL);
+	json_t *request =
+		size > 0 && size <= PROTOCOL_MAX_REQUEST_BYTES ? json_loadb(text, (size_t)size, 0, NULL) : NULL;
+	if (!request)
+		error_write(error, 0, "the request is not JSON of at most %d bytes", PROTOCOL_MAX_REQUEST_BYTES);
+	return request;
+}
+
+static void send_all(int fd, const char *text)
+{
+	for (ssize_t sent = 0; *text && sent >= 0; text += MAX(sent, 0))
+		sent = send(fd, text, strlen(text), MSG_NOSIGNAL);
+}
+
+static void *converse(void *context)
+{
+	struct connection *connection = context;
+	struct timeval timeout = {.tv_sec = CLIENT_TIMEOUT_S};
+	setsockopt(connection->fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
+	setsockopt(connection->fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
+
+	struct error error;
+	AUTO_FREE char *output = NULL;
+	json_auto_t *request = receive(connection->fd, &error);
+	bool failed = !request || commands_run(connection->engine, request, &output, &error);
+	json_auto_t *answer =
+		json_with_name(json_object(), failed ? "error" : "output", failed ? error.message : output);
+	AUTO_FREE char *text = answer ? json_dumps(answer, JSON_COMPACT) : NULL;
+	if (text)
+		send_all(connection->fd, text);
+	close(connection->fd);
+	connection->done = true;
+	return NULL;
+}
+
+static void reap(struct control *control, bool all)
+{
+	for (struct connection **link = &control->connections; *link;) {
+		struct connection *connection = *link;
+		if (!all && !connection->done) {
+			link = &connection->next;
+			continue;
+		}
+		pthread_join(connection->thread, NULL);
+		*link = connection->next;
+		free(connection);
+	}
+}
+
+static void admit(struct control *control, int fd)
+{
+	struct ucred peer;
+	socklen_t size = sizeof(peer);
+	bool trusted =
+		!getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) && (peer.uid == 0 || peer.uid == geteuid());
+	struct connection *connection = trusted ? malloc(sizeof(*connection)) : NULL;
+	if (connection) {
+		*connection = (struct connection){.engine = control->engine, .fd = fd};
+		if (!thread_start(&connection->thread, "command", converse, connection)) {
+			LL_PREPEND(control->connections, connection);
+			return;
+		}
+	}
+	free(connection);
+	close(fd);
+}
+
+static void *listen_for_commands(void *context)
+{
+	struct control *control = context;
+	for (;;) {
+		int fd = check_fd(accept4(control->listen_fd, NULL, NULL, SOCK_CLOEXEC));
+		if (fd == -EINVAL) /* control_stop shut the socket down */
+			break;
+		reap(control, false);
+		if (fd >= 0)
+			admit(control, fd);
+		else
+			usleep(ACCEPT_RETRY_US);
+	}
+	reap(control, true);
+	return NULL;
+}
+
+static int open_socket(struct control *control, const char *state_dir)
+{
+	control->state_fd = check_fd(open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC));
+	if (control->state_fd < 0)
+		return control->state_fd;
+	control->listen_fd = check_fd(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+	if (control->listen_fd < 0)
+		return control->listen_fd;
+
+	/* The engine has the state directory to itself, so a socket that is there was left by a crash. */
+	unlinkat(control->state_fd, PROTOCOL_SOCKET_NAME, 0);
+	struct sockaddr_un address = protocol_address(control->state_fd);
+	int err = check_call(bind(control->listen_fd, (struct sockaddr *)&address, sizeof(address)));
+	return err ? err : check_call(listen(control->listen_fd, BACKLOG));
+}
+
+static void discard(struct control *control)
+{
+	if (control->state_fd >= 0)
+		unlinkat(control->state_fd, PROTOCOL_SOCKET_NAME, 0);
+	cleanup_close(&control->listen_fd);
+	cleanup_close(&control->state_fd);
+	free(control);
+}
+
+int control_start(struct control **out, struct engine *engine, const char *state_dir, struct error *error)
+{
+	struct control *control = malloc(sizeof(*control));
+	if (!control)
+		return error_set_errno(error, -ENOMEM, "control socket");
+	*control = (struct control){.engine = engine, .state_fd = -1, .listen_fd = -1};
+
+	/* Jansson would otherwise seed its hash tables in whichever threads use it first. */
+	json_object_seed(0);
+	int err = open_socket(control, state_dir);
+	if (!err)
+		err = thread_start(&control->thread, "control", listen_for_commands, control);
+	if (err) {
+		discard(control);
+		return error_set_errno(error, err, "cannot make the control socket in %s", state_dir);
+	}
+	*out = control;
+	return 0;
+}
+
+void control_stop(struct control *control)
+{
+	if (!control)
+		return;
+	shutdown(control->listen_fd, SHUT_RDWR);
+	pthread_join(control->thread, NULL);
+	discard(control);
+}

@@ -1,0 +1,34 @@
+#include "fs/mount/json.h"
+
+#include "base/cleanup.h"
+#include "base/text.h"
+
+#include <string.h>
+
+static json_t *unless_failed(json_t *value, int failed)
+{
+	if (!failed)
+		return value;
+	json_decref(value);
+	return NULL;
+}
+
+json_t *json_with_name(json_t *object, const char *key, const char *name)
+{
+	if (text_is_utf8(name))
+		return unless_failed(object, json_object_set_new(object, key, json_string(name)));
+
+	char hex_key[64];
+	snprintf(hex_key, sizeof(hex_key), "%s_hex", key);
+	AUTO_FREE char *escaped = text_escape(name, TEXT_LINE);
+	AUTO_FREE char *hex = malloc(2 * strlen(name) + 1);
+	if (hex)
+		text_hex(hex, name, strlen(name));
+	return unless_failed(object, json_object_set_new(object, key, json_string(escaped)) ||
+	                                     json_object_set_new(object, hex_key, json_string(hex)));
+}
+
+json_t *json_with_item(json_t *array, json_t *item)
+{
+	return unless_failed(array, json_array_append_new(array, item));
+}

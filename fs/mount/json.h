@@ -1,0 +1,13 @@
+/* Helpers for building JSON with Jansson. Each passes a NULL on, so one check at the end finds any failure. */
+#pragma once
+
+#include <jansson.h>
+
+/*
+ * Sets `key` of `object` to a path or name, and returns `object`. JSON has no way to hold bytes that are not UTF-8,
+ * so then the value is escaped as in text reports, and "<key>_hex" has the exact bytes.
+ */
+json_t *json_with_name(json_t *object, const char *key, const char *name);
+
+/* Appends `item`, and returns `array`. It takes both references. */
+json_t *json_with_item(json_t *array, json_t *item);

@@ -1,0 +1,68 @@
+#include "fs/mount/operations.h"
+
+#include <assert.h>
+
+/* What programs take as the best size for a read or a write. Each is a round trip, so larger is faster. */
+#define PREFERRED_IO_BYTES (128 * KIB)
+
+static_assert(CATALOG_ROOT_INO == FUSE_ROOT_ID, "inode numbers serve as node ids");
+
+struct mount *request_mount(fuse_req_t request)
+{
+	return fuse_req_userdata(request);
+}
+
+struct engine *request_engine(fuse_req_t request)
+{
+	return request_mount(request)->engine;
+}
+
+struct caller request_caller(fuse_req_t request, const char *operation)
+{
+	const struct fuse_ctx *context = fuse_req_ctx(request);
+	return (struct caller){.uid = context->uid,
+	                       .gid = context->gid,
+	                       .pid = context->pid,
+	                       .umask = context->umask,
+	                       .operation = operation};
+}
+
+void reply_status(fuse_req_t request, int err)
+{
+	fuse_reply_err(request, -err);
+}
+
+struct stat inode_to_stat(const struct inode *inode)
+{
+	return (struct stat){.st_ino = (ino_t)inode->ino,
+	                     .st_mode = inode->mode,
+	                     .st_nlink = (nlink_t)inode->nlink,
+	                     .st_uid = inode->uid,
+	                     .st_gid = inode->gid,
+	                     .st_rdev = inode->rdev,
+	                     .st_size = inode->size,
+	                     .st_blksize = S_ISREG(inode->mode) ? PREFERRED_IO_BYTES : BLOCK_BYTES,
+	                     .st_blocks = inode->bytes / 512,
+	                     .st_atim = inode->atime,
+	                     .st_mtim = inode->mtime,
+	                     .st_ctim = inode->ctime};
+}
+
+/* No inode number is used twice, so the generation never has to change. */
+struct fuse_entry_param inode_to_entry(const struct inode *inode)
+{
+	return (struct fuse_entry_param){.ino = (fuse_ino_t)inode->ino,
+	                                 .attr = inode_to_stat(inode),
+	                                 .attr_timeout = CACHE_TIMEOUT_S,
+	                                 .entry_timeout = CACHE_TIMEOUT_S};
+}
+
+void handle_set(struct fuse_file_info *info, void *pointer)
+{
+	info->fh = (uintptr_t)pointer;
+}
+
+void *handle_get(const struct fuse_file_info *info)
+{
+	return (void *)(uintptr_t)info->fh; /* NOLINT(performance-no-int-to-ptr): FUSE keeps handles as integers */
+}

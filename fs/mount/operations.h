@@ -1,0 +1,29 @@
+/* The low-level FUSE operations, by family, and what they share. */
+#pragma once
+
+#include "fs/engine/namespace.h"
+#include "fs/mount/session.h"
+
+#include <fuse_lowlevel.h>
+
+/* Every change goes through the kernel, so what it has cached stays right. */
+#define CACHE_TIMEOUT_S (365 * 86400.0)
+#define BLOCK_BYTES 4096
+
+void operations_add_names(struct fuse_lowlevel_ops *operations);
+void operations_add_attributes(struct fuse_lowlevel_ops *operations);
+void operations_add_contents(struct fuse_lowlevel_ops *operations);
+
+struct mount *request_mount(fuse_req_t request);
+struct engine *request_engine(fuse_req_t request);
+struct caller request_caller(fuse_req_t request, const char *operation);
+
+/* Takes 0 or -errno. */
+void reply_status(fuse_req_t request, int err);
+
+struct stat inode_to_stat(const struct inode *inode);
+struct fuse_entry_param inode_to_entry(const struct inode *inode);
+
+/* What an open file's handle points to. */
+void handle_set(struct fuse_file_info *info, void *pointer);
+void *handle_get(const struct fuse_file_info *info);

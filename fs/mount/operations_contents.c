@@ -1,0 +1,134 @@
+/* Operations on open files. There is no flush: libfuse answers ENOSYS, and the kernel stops sending it. */
+#include "fs/engine/contents.h"
+#include "fs/mount/operations.h"
+#include "fs/mount/stats.h"
+
+#include <fcntl.h>
+
+static void release(struct mount *mount, fuse_ino_t ino, const struct fuse_file_info *info)
+{
+	if (stats_owns(ino))
+		stats_release(mount, handle_get(info));
+	else
+		engine_close_file(mount->engine, handle_get(info));
+}
+
+static void on_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info)
+{
+	struct mount *mount = request_mount(request);
+	int err;
+	if (stats_owns(ino)) {
+		struct stats_snapshot *snapshot = NULL;
+		err = (info->flags & O_ACCMODE) == O_RDONLY ? stats_open(mount, ino, &snapshot) : -EROFS;
+		handle_set(info, snapshot);
+		info->direct_io = true;
+	} else {
+		struct file *file = NULL;
+		err = engine_open_file(mount->engine, (int64_t)ino, &file);
+		handle_set(info, file);
+		info->keep_cache = true;
+	}
+
+	if (err)
+		reply_status(request, err);
+	else if (fuse_reply_open(request, info)) /* the kernel never got it */
+		release(mount, ino, info);
+}
+
+static void on_release(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info)
+{
+	release(request_mount(request), ino, info);
+	reply_status(request, 0);
+}
+
+static void on_read(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offset, struct fuse_file_info *info)
+{
+	if (stats_owns(ino)) {
+		const char *text = stats_read(handle_get(info), offset, &size);
+		fuse_reply_buf(request, text, size);
+		return;
+	}
+
+	struct caller caller = request_caller(request, "read");
+	AUTO_FREE char *buffer = malloc(size);
+	ssize_t count = buffer ? engine_read(request_engine(request), &caller, handle_get(info), buffer, size, offset)
+	                       : -ENOMEM;
+	if (count < 0)
+		reply_status(request, (int)count);
+	else
+		fuse_reply_buf(request, buffer, (size_t)count);
+}
+
+static void reply_written(fuse_req_t request, ssize_t count)
+{
+	if (count < 0)
+		reply_status(request, (int)count);
+	else
+		fuse_reply_write(request, (size_t)count);
+}
+
+static void on_write(fuse_req_t request, UNUSED fuse_ino_t ino, const char *bytes, size_t size, off_t offset,
+                     struct fuse_file_info *info)
+{
+	struct caller caller = request_caller(request, "write");
+	reply_written(request, engine_write(request_engine(request), &caller, handle_get(info), bytes, size, offset));
+}
+
+static void on_copy_file_range(fuse_req_t request, fuse_ino_t from_ino, off_t from_offset, struct fuse_file_info *from,
+                               UNUSED fuse_ino_t to_ino, off_t to_offset, struct fuse_file_info *to, size_t size,
+                               UNUSED int flags)
+{
+	struct caller caller = request_caller(request, "copy");
+	reply_written(request, stats_owns(from_ino)
+	                               ? -EXDEV
+	                               : engine_copy_range(request_engine(request), &caller, handle_get(from),
+	                                                   from_offset, handle_get(to), to_offset, size));
+}
+
+static void on_fallocate(fuse_req_t request, UNUSED fuse_ino_t ino, int mode, off_t offset, off_t length,
+                         struct fuse_file_info *info)
+{
+	struct caller caller = request_caller(request, "fallocate");
+	reply_status(request,
+	             engine_allocate(request_engine(request), &caller, handle_get(info), mode, offset, length));
+}
+
+static void on_lseek(fuse_req_t request, fuse_ino_t ino, off_t offset, int whence, struct fuse_file_info *info)
+{
+	struct caller caller = request_caller(request, "seek");
+	int64_t found = stats_owns(ino)
+	                        ? -EINVAL
+	                        : engine_seek(request_engine(request), &caller, handle_get(info), offset, whence);
+	if (found < 0)
+		reply_status(request, (int)found);
+	else
+		fuse_reply_lseek(request, found);
+}
+
+static void on_fsync(fuse_req_t request, fuse_ino_t ino, UNUSED int data_only, struct fuse_file_info *info)
+{
+	struct caller caller = request_caller(request, "fsync");
+	reply_status(request,
+	             stats_owns(ino) ? 0 : engine_sync_file(request_engine(request), &caller, handle_get(info)));
+}
+
+/* Programs take ENOTTY, and not ENOSYS, for "this filesystem has no such ioctl". */
+static void on_ioctl(fuse_req_t request, UNUSED fuse_ino_t ino, UNUSED unsigned command, UNUSED void *argument,
+                     UNUSED struct fuse_file_info *info, UNUSED unsigned flags, UNUSED const void *in,
+                     UNUSED size_t in_size, UNUSED size_t out_size)
+{
+	reply_status(request, -ENOTTY);
+}
+
+void operations_add_contents(struct fuse_lowlevel_ops *operations)
+{
+	operations->open = on_open;
+	operations->release = on_release;
+	operations->read = on_read;
+	operations->write = on_write;
+	operations->copy_file_range = on_copy_file_range;
+	operations->fallocate = on_fallocate;
+	operations->lseek = on_lseek;
+	operations->fsync = on_fsync;
+	operations->ioctl = on_ioctl;
+}

@@ -1,0 +1,157 @@
+#include "fs/mount/options.h"
+
+#include "base/arguments.h"
+#include "base/cleanup.h"
+#include "base/units.h"
+
+#include <fuse_opt.h>
+#include <stdio.h>
+#include <string.h>
+
+#define MAX_SPEEDUP 1e6
+
+static const char usage[] =
+	"Usage: lullfs STATE_DIR MOUNTPOINT [-f] [-o OPTION,...]\n"
+	"Mounts the pool that mkfs.lullfs made, and returns once the mount works.\n"
+	"\n"
+	"  -f, --foreground   stay in the foreground, and log to standard error too\n"
+	"  -o OPTION,...      mount options:\n"
+	"      policy=NAME      " POLICY_NAMES " (default " POLICY_DEFAULT ")\n"
+	"      idle=DURATION    a disk without traffic for this long is asleep (default 10m)\n"
+	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
+	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
+	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
+	"      power=auto|none, passthrough=auto|off\n"
+	"      allow_other, ro, noatime, nosuid, nodev, noexec and others; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
+
+/* Each setter returns whether the value is good. */
+
+static bool set_policy(struct options *options, const char *value)
+{
+	options->engine.policy = policy_find(value);
+	return options->engine.policy;
+}
+
+static bool set_idle(struct options *options, const char *value)
+{
+	return !units_parse_duration(value, &options->engine.idle_s) && options->engine.idle_s >= 0.01;
+}
+
+static bool set_bandwidth(struct options *options, const char *value)
+{
+	return !units_parse_size(value, &options->engine.bandwidth) && options->engine.bandwidth > 0;
+}
+
+static bool set_beta(struct options *options, const char *value)
+{
+	return !units_parse_number(value, &options->engine.beta) && options->engine.beta > 0 &&
+	       options->engine.beta < 1;
+}
+
+static bool set_speedup(struct options *options, const char *value)
+{
+	return !units_parse_number(value, &options->speedup) && options->speedup >= 1 &&
+	       options->speedup <= MAX_SPEEDUP;
+}
+
+static bool set_power(UNUSED struct options *options, const char *value)
+{
+	return !strcmp(value, "auto") || !strcmp(value, "none");
+}
+
+static bool set_passthrough(UNUSED struct options *options, const char *value)
+{
+	return !strcmp(value, "auto") || !strcmp(value, "off");
+}
+
+static const struct {
+	const char *name;
+	bool (*set)(struct options *options, const char *value);
+	const char *expected;
+} settings[] = {
+	{"policy", set_policy, POLICY_NAMES},
+	{"idle", set_idle, "a duration above zero, such as 600, 15m or 1h30m"},
+	{"bandwidth", set_bandwidth, "a size above zero, such as 180MB"},
+	{"beta", set_beta, "a number between 0 and 1"},
+	{"speedup", set_speedup, "a number from 1 to 1000000"},
+	{"power", set_power, "auto or none; this version sends no power commands"},
+	{"passthrough", set_passthrough, "auto or off; this version has no kernel passthrough"},
+};
+
+static const char *const fuse_flags[] = {"allow_other", "allow_root", "auto_unmount", "default_permissions",
+                                         "ro",          "rw",         "suid",         "nosuid",
+                                         "dev",         "nodev",      "exec",         "noexec",
+                                         "sync",        "async",      "dirsync",      "noatime"};
+
+static int apply_flag(struct options *options, const char *name, struct error *error)
+{
+	if (!strcmp(name, "ro") || !strcmp(name, "rw"))
+		options->engine.read_only = !strcmp(name, "ro");
+	if (!strcmp(name, "noatime"))
+		options->engine.no_atime = true;
+	if (!strcmp(name, "atime") || !strcmp(name, "relatime")) {
+		options->engine.no_atime = false;
+		return 0;
+	}
+	for (size_t i = 0; i < COUNT_OF(fuse_flags); i++)
+		if (!strcmp(name, fuse_flags[i]))
+			return fuse_opt_add_opt(&options->fuse, name) ? error_set_errno(error, -ENOMEM, "%s", name) : 0;
+	return error_set(error, -EINVAL, "unknown mount option '%s'; see lullfs --help", name);
+}
+
+static int apply_option(struct options *options, const char *option, struct error *error)
+{
+	size_t length = strcspn(option, "=");
+	const char *value = option + length + (option[length] == '=');
+	for (size_t i = 0; i < COUNT_OF(settings); i++) {
+		if (strlen(settings[i].name) != length || strncmp(option, settings[i].name, length) != 0)
+			continue;
+		if (settings[i].set(options, value))
+			return 0;
+		return error_set(error, -EINVAL, "bad value '%s' for mount option %s: expected %s", value,
+		                 settings[i].name, settings[i].expected);
+	}
+	return apply_flag(options, option, error);
+}
+
+static int apply_list(struct options *options, const char *list, struct error *error)
+{
+	AUTO_FREE char *copy = strdup(list);
+	int err = copy ? 0 : error_set_errno(error, -ENOMEM, "mount options");
+	char *rest = copy;
+	for (const char *option; !err && (option = strsep(&rest, ","));)
+		if (*option)
+			err = apply_option(options, option, error);
+	return err;
+}
+
+int options_parse(struct options *options, int argc, char **argv, struct error *error)
+{
+	static const struct option known[] = {{"foreground", no_argument, NULL, 'f'}, ARGUMENTS_COMMON};
+	const struct arguments arguments = {
+		.argc = argc, .argv = argv, .letters = "fo:", .known = known, .usage = usage};
+	*options = (struct options){.engine = engine_default_config(), .speedup = 1};
+
+	/* As on ext4, what root mounts honours set-id bits and device files. libfuse would turn both off. */
+	int err = apply_list(options, geteuid() ? "default_permissions" : "default_permissions,suid,dev", error);
+	for (int letter; !err && (letter = arguments_next(&arguments, error));) {
+		if (letter == ARGUMENTS_ANSWERED) {
+			options->done = true;
+			return 0;
+		}
+		options->foreground |= letter == 'f';
+		err = letter == 'o' ? apply_list(options, optarg, error) : MIN(letter, 0);
+	}
+	if (err)
+		return err;
+	if (argc - optind != 2)
+		return error_set(error, -EINVAL, "expected STATE_DIR and MOUNTPOINT; see lullfs --help");
+	options->state_dir = argv[optind];
+	options->mount_point = argv[optind + 1];
+	return 0;
+}
+
+void options_free(struct options *options)
+{
+	free(options->fuse);
+}

@@ -1,0 +1,25 @@
+/*
+ * How lullctl talks to a mounted pool. It sends one JSON object over a Unix socket in the state directory, and
+ * shuts its side. The answer is {"output": TEXT} or {"error": MESSAGE}. This is private to one version of lullfs.
+ *
+ * A request has "command", and "json" for output as JSON. A file is given by "ino", and a disk by the
+ * "disk_device" and "disk_ino" of its directory.
+ */
+#pragma once
+
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+/* Every file of a mounted pool answers this attribute with the path of the state directory. */
+#define PROTOCOL_STATE_XATTR "system.lullfs.state"
+#define PROTOCOL_SOCKET_NAME "control.sock"
+#define PROTOCOL_MAX_REQUEST_BYTES 4096
+
+/* By way of an open state directory, since its path may be longer than a socket's address can be. */
+static inline struct sockaddr_un protocol_address(int state_fd)
+{
+	struct sockaddr_un address = {.sun_family = AF_UNIX};
+	snprintf(address.sun_path, sizeof(address.sun_path), "/proc/self/fd/%d/" PROTOCOL_SOCKET_NAME, state_fd);
+	return address;
+}

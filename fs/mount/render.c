@@ -1,0 +1,62 @@
+/* What the forms of a report share. */
+#include "fs/mount/render.h"
+
+int render_pool(struct engine *engine, renderer *render, struct blob *text)
+{
+	CLEANUP(report_free) struct report report;
+	int err = engine_report(engine, &report);
+	if (err)
+		return err;
+
+	struct blob made = {0};
+	FILE *out = open_memstream(&made.bytes, &made.size);
+	if (!out)
+		return -ENOMEM;
+	err = render(&report, out);
+	if (fclose(out) && !err)
+		err = -ENOMEM;
+	if (err)
+		blob_free(&made);
+	else
+		*text = made;
+	return err;
+}
+
+const char *render_disk_state(enum disk_state state)
+{
+	static const char *const names[] = {
+		[DISK_ACTIVE] = "active", [DISK_STANDBY] = "standby", [DISK_MISSING] = "missing"};
+	return names[state];
+}
+
+const char *render_move_reason(enum move_reason reason)
+{
+	static const char *const names[] = {
+		[MOVE_GATHER] = "gather", [MOVE_SPREAD] = "spread", [MOVE_COMMAND] = "command", [MOVE_HOME] = "home"};
+	return names[reason];
+}
+
+const char *render_move_state(const struct move_report *move)
+{
+	if (move->running)
+		return "running";
+	if (move->err)
+		return move->err == -ECANCELED ? "pre-empted" : "failed";
+	return "done";
+}
+
+size_t render_count_disks(const struct report *report, enum disk_state state)
+{
+	size_t count = 0;
+	for (size_t i = 0; i < report->disk_count; i++)
+		count += report->disks[i].state == state;
+	return count;
+}
+
+size_t render_count_running(const struct report *report)
+{
+	size_t count = 0;
+	for (size_t i = 0; i < report->move_count; i++)
+		count += report->moves[i].running;
+	return count;
+}

@@ -1,0 +1,25 @@
+/* A report as text for people, as JSON, and as metrics for Prometheus. */
+#pragma once
+
+#include "fs/catalog/inodes.h"
+#include "fs/engine/admin.h"
+#include "fs/mount/json.h"
+
+#include <stdio.h>
+
+typedef int renderer(const struct report *report, FILE *out);
+
+renderer render_summary, render_disks, render_vnodes, render_moves, render_ledger, render_energy, render_wakes,
+	render_config, render_status, render_json, render_metrics;
+
+/* Takes a report and renders it. `text` ends with a NUL that its size leaves out; it is set only on success. */
+int render_pool(struct engine *engine, renderer *render, struct blob *text);
+
+json_t *render_move_json(const struct move_report *move);
+
+const char *render_disk_state(enum disk_state state);
+const char *render_move_reason(enum move_reason reason);
+/* "running", "done", "pre-empted" or "failed". */
+const char *render_move_state(const struct move_report *move);
+size_t render_count_disks(const struct report *report, enum disk_state state);
+size_t render_count_running(const struct report *report);

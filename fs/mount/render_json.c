@@ -1,0 +1,87 @@
+/* A report as JSON. Scripts rely on these keys: add to them, and never rename or remove one. */
+#include "fs/mount/render.h"
+
+#include "base/units.h"
+#include "base/version.h"
+
+#define WHOLE(value) ((json_int_t)(value))
+
+static json_t *disk_json(const struct report *report, const struct disk_report *disk)
+{
+	const struct disk_usage *usage = &disk->usage;
+	json_t *object = json_pack(
+		"{si ss sf sI sI sI sI sI sI sI sf sf sf}", "id", disk->id, "state", render_disk_state(disk->state),
+		"load", usage->load, "vnodes", WHOLE(usage->vnodes), "size_bytes", WHOLE(usage->size_bytes),
+		"used_bytes", WHOLE(usage->used_bytes), "spare_bytes", WHOLE(usage->spare_bytes), "stale_bytes",
+		WHOLE(usage->stale_bytes), "available_bytes", WHOLE(usage->available_bytes), "spin_ups",
+		WHOLE(disk->power.spin_ups), "active_s", disk->power.active_s, "standby_s", disk->power.standby_s,
+		"modelled_joules", energy_used_j(&report->config.energy, &disk->power));
+	return json_with_name(object, "path", disk->path);
+}
+
+static json_t *vnode_json(const struct vnode_report *vnode)
+{
+	const struct vnode_row *row = &vnode->row;
+	return json_pack("{sI sI si sb sI sI sf sf}", "id", WHOLE(row->id), "slot", WHOLE(row->slot), "disk", row->disk,
+	                 "sealed", row->sealed, "files", WHOLE(row->files), "size_bytes", WHOLE(row->bytes), "load",
+	                 vnode->load, "forecast_load", vnode->forecast_load);
+}
+
+json_t *render_move_json(const struct move_report *move)
+{
+	return json_pack("{sI si si ss ss sI sI sI sf}", "vnode", WHOLE(move->vnode), "from", move->from, "to",
+	                 move->to, "reason", render_move_reason(move->reason), "state", render_move_state(move),
+	                 "size_bytes", WHOLE(move->size_bytes), "bytes_copied", WHOLE(move->copied_bytes),
+	                 "bytes_reused", WHOLE(move->reused_bytes), "duration_s", move->duration_s);
+}
+
+static json_t *migrations_json(const struct report *report)
+{
+	json_t *running = json_array();
+	json_t *recent = json_array();
+	for (size_t i = 0; i < report->move_count; i++) {
+		json_t **list = report->moves[i].running ? &running : &recent;
+		*list = json_with_item(*list, render_move_json(&report->moves[i]));
+	}
+	const struct move_totals *totals = &report->totals;
+	return json_pack("{sI sI sI sI sI so so}", "completed", WHOLE(totals->completed), "preempted",
+	                 WHOLE(totals->preempted), "failed", WHOLE(totals->failed), "bytes_copied",
+	                 WHOLE(totals->copied_bytes), "bytes_reused", WHOLE(totals->reused_bytes), "running", running,
+	                 "recent", recent);
+}
+
+static json_t *wake_json(const struct wake_report *wake)
+{
+	json_t *object = json_pack("{ss si si sI ss}", "time", units_time(wake->when).text, "disk", wake->disk, "pid",
+	                           wake->pid, "uid", WHOLE(wake->uid), "operation", wake->operation);
+	return json_with_name(json_with_name(object, "process", wake->process), "path", wake->path);
+}
+
+static json_t *pool_json(const struct report *report)
+{
+	const struct pool_space *space = &report->space;
+	return json_pack("{ss si ss sf sI sI sI sI}", "id", report->identity.id, "format", LULLFS_FORMAT, "policy",
+	                 policy_name(report->config.policy), "mounted_s", report->mounted_s, "size_bytes",
+	                 WHOLE(space->size_bytes), "used_bytes", WHOLE(space->size_bytes - space->free_bytes),
+	                 "available_bytes", WHOLE(space->available_bytes), "inodes", WHOLE(space->inodes));
+}
+
+int render_json(const struct report *report, FILE *out)
+{
+	json_t *disks = json_array();
+	for (size_t i = 0; i < report->disk_count; i++)
+		disks = json_with_item(disks, disk_json(report, &report->disks[i]));
+	json_t *vnodes = json_array();
+	for (size_t i = 0; i < report->vnode_count; i++)
+		vnodes = json_with_item(vnodes, vnode_json(&report->vnodes[i]));
+	json_t *wakes = json_array();
+	for (size_t i = 0; i < report->wake_count; i++)
+		wakes = json_with_item(wakes, wake_json(&report->wakes[i]));
+
+	json_auto_t *all = json_pack("{so so so so so}", "pool", pool_json(report), "disks", disks, "migrations",
+	                             migrations_json(report), "vnodes", vnodes, "wakes", wakes);
+	if (!all || json_dumpf(all, out, JSON_INDENT(2) | JSON_REAL_PRECISION(12)))
+		return -ENOMEM;
+	fputc('\n', out);
+	return 0;
+}

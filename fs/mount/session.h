@@ -1,0 +1,20 @@
+/* The FUSE session. */
+#pragma once
+
+#include "fs/engine/engine.h"
+
+#define SESSION_SUBTYPE "lullfs"
+
+struct mount {
+	struct engine *engine;
+	const char *state_dir;
+	struct fuse_session *session;
+
+	pthread_mutex_t snapshots_lock;
+	struct stats_snapshot *snapshots; /* those of the open files in .stats */
+};
+
+int session_mount(struct mount *mount, const char *mount_point, const char *options, struct error *error);
+
+/* Answers requests until the pool is unmounted or a signal says to stop. Then it unmounts, and frees the session. */
+int session_serve(struct mount *mount, struct error *error);

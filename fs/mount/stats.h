@@ -1,0 +1,23 @@
+/* The .stats directory: at the root, read-only, and not in the root's listing. */
+#pragma once
+
+#include "fs/engine/namespace.h"
+#include "fs/mount/session.h"
+
+struct stats_snapshot;
+
+bool stats_owns(uint64_t ino);
+/* Whether `name` in `parent` is .stats or lies in it. */
+bool stats_owns_name(uint64_t parent, const char *name);
+
+/* For a name that it owns. "." is `parent` itself, whatever kind of file that is. */
+int stats_lookup(uint64_t parent, const char *name, struct inode *inode);
+void stats_list(int64_t offset, listing_visitor *visit, void *context);
+
+/* The file's whole text is made now, so that every read of this handle sees the same moment. */
+int stats_open(struct mount *mount, uint64_t ino, struct stats_snapshot **snapshot);
+/* Returns the text from `offset` on, and cuts `size` to what there is. */
+const char *stats_read(const struct stats_snapshot *snapshot, int64_t offset, size_t *size);
+void stats_release(struct mount *mount, struct stats_snapshot *snapshot);
+/* For the handles that were still open when the session ended. */
+void stats_release_all(struct mount *mount);
