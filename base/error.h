@@ -7,9 +7,10 @@
 #include "base/macros.h"
 
 #include <errno.h>
+#include <limits.h>
 
 struct error {
-	char message[1024];
+	char message[2 * PATH_MAX + 512]; /* two paths, and still the cause */
 };
 
 /* Each of these gives `code`, so that a caller can return it. */

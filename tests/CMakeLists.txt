@@ -1,0 +1,27 @@
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
+
+add_library(rig STATIC unit/rig.c)
+target_link_libraries(rig PUBLIC engine PkgConfig::CMOCKA)
+
+file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
+foreach(source IN LISTS unit_tests)
+	cmake_path(GET source STEM name)
+	add_executable(${name} ${source})
+	target_link_libraries(${name} PRIVATE rig)
+	set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+	add_test(NAME unit/${name} COMMAND ${name})
+	set_tests_properties(unit/${name} PROPERTIES TIMEOUT 300)
+endforeach()
+
+file(GLOB mount_tests CONFIGURE_DEPENDS mount/test_*.py)
+foreach(source IN LISTS mount_tests)
+	cmake_path(GET source STEM name)
+	add_test(NAME mount/${name} COMMAND Python3::Interpreter -B ${source})
+	set_tests_properties(mount/${name} PROPERTIES
+		TIMEOUT 900
+		SKIP_RETURN_CODE 77
+		ENVIRONMENT "LULLFS_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};LULLFS_SANITIZE=${LULLFS_SANITIZE}")
+endforeach()
+# The demonstration runs in real time, and needs the machine to itself.
+set_tests_properties(mount/test_demo PROPERTIES RUN_SERIAL ON)

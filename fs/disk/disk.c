@@ -124,7 +124,7 @@ static int attach(struct disk *disk, const char *path, struct error *error)
 
 	int err = check_call(flock(disk->private_fd, LOCK_EX | LOCK_NB));
 	if (err == -EWOULDBLOCK)
-		return error_set(error, -EBUSY, "disk %s is already in use by a mounted pool", path);
+		return error_set(error, -EUSERS, "disk %s is already in use by a mounted pool", path);
 	if (!err) {
 		disk->vnodes_fd = check_fd(openat(disk->private_fd, DISK_VNODES_NAME, DIRECTORY_FLAGS));
 		err = disk->vnodes_fd < 0 ? disk->vnodes_fd : identify(disk);

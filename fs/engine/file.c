@@ -155,7 +155,7 @@ struct file_copy *file_choose_copy(const struct file *file)
 	int best_rank = -1;
 	for (size_t i = 0; i < file->copy_count; i++) {
 		const struct member *member = file->copies[i].member;
-		int rank = 2 * power_is_awake(member) + (member == destination);
+		int rank = 4 * power_is_awake(member) + 2 * (member == destination) + (member == file->vnode->home);
 		if (member->disk && rank > best_rank) {
 			best = &file->copies[i];
 			best_rank = rank;

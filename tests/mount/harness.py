@@ -1,0 +1,319 @@
+"""Pools on real mounts, in temporary folders, for the tests beside this file."""
+
+import contextlib
+import ctypes
+import hashlib
+import json
+import os
+import pickle
+import random
+import shutil
+import signal
+import stat
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import unittest
+from pathlib import Path
+
+BIN = Path(os.environ.get("LULLFS_BIN", Path(__file__).resolve().parents[2] / "build/bin"))
+SANITIZED = bool(os.environ.get("LULLFS_SANITIZE"))
+KIB, MIB = 1024, 1024 * 1024
+NOBODY = 65534
+FAST = "bandwidth=100G"  # moves are as good as unthrottled
+PATIENCE_S = 180  # only so that a broken test ends
+
+RENAME_NOREPLACE, RENAME_EXCHANGE, RENAME_WHITEOUT = 1, 2, 4
+KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE = 1, 2, 0x10
+AT_FDCWD = -100
+
+libc = ctypes.CDLL(None, use_errno=True)
+
+
+def checked(result):
+    if result < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return result
+
+
+def renameat2(old, new, flags):
+    checked(libc.renameat2(AT_FDCWD, os.fsencode(old), AT_FDCWD, os.fsencode(new), flags))
+
+
+def fallocate(fd, mode, offset, length):
+    checked(libc.fallocate64(fd, mode, ctypes.c_int64(offset), ctypes.c_int64(length)))
+
+
+def run(*command, check=True, **options):
+    result = subprocess.run(command, capture_output=True, text=True, errors="surrogateescape", **options)
+    if check and result.returncode:
+        raise AssertionError(f"{command} exited with {result.returncode}:\n{result.stdout}{result.stderr}")
+    return result
+
+
+def unavailable(reason):
+    """On a developer's machine the test is skipped. In CI it fails."""
+    raise AssertionError(reason) if os.environ.get("CI") else unittest.SkipTest(reason)
+
+
+def need_root():
+    if os.geteuid():
+        unavailable("this test needs root")
+
+
+def wait_for(condition, what):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up waiting for {what}")
+        time.sleep(0.01)
+    return result
+
+
+def data(size, seed=0):
+    return random.Random(seed).randbytes(size)
+
+
+def read(path):
+    """From the daemon, and not from the kernel's cache."""
+    with open(path, "rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        return file.read()
+
+
+def evict_inodes(path):
+    """A remount without changes makes the kernel drop this filesystem's unused inodes, and no other's."""
+    ms_remount = 32
+    checked(libc.mount(None, os.fsencode(path), None, ms_remount, None))
+
+
+def as_user(function, uid=NOBODY, groups=()):
+    """Returns or raises what `function` does in a process of that user."""
+    need_root()
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.setgroups(groups)
+            os.setgid(uid)
+            os.setuid(uid)
+            libc.prctl(4, 1)  # PR_SET_DUMPABLE, as after an exec
+            outcome = function(), None
+        except BaseException as error:
+            outcome = None, error
+        os.write(writer, pickle.dumps(outcome))
+        os._exit(0)
+    os.close(writer)
+    with open(reader, "rb") as pipe:
+        result, error = pickle.loads(pipe.read())
+    os.waitpid(child, 0)
+    if error:
+        raise error
+    return result
+
+
+def describe(path, identity=False):
+    """All that a copy must preserve of one file. With `identity`, also what must not change in place."""
+    status = os.lstat(path)
+    facts = {"mode": oct(status.st_mode), "owner": (status.st_uid, status.st_gid), "mtime": status.st_mtime_ns}
+    facts["xattrs"] = {name: os.getxattr(path, name, follow_symlinks=False)
+                       for name in os.listxattr(path, follow_symlinks=False)}
+    if not stat.S_ISDIR(status.st_mode):
+        facts |= {"size": status.st_size, "links": status.st_nlink, "device": status.st_rdev}
+    if stat.S_ISREG(status.st_mode):
+        facts["contents"] = hashlib.sha256(read(path)).hexdigest()
+    if stat.S_ISLNK(status.st_mode):
+        facts["target"] = os.readlink(path)
+    if identity:
+        facts |= {"ino": status.st_ino, "ctime": status.st_ctime_ns, "blocks": status.st_blocks}
+    return facts
+
+
+def describe_tree(root, identity=False):
+    paths = [Path(folder, name) for folder, folders, files in os.walk(root) for name in folders + files]
+    first_names = {}
+    return {
+        str(path.relative_to(root)): describe(path, identity)
+        | {"same as": first_names.setdefault(path.lstat().st_ino, str(path.relative_to(root)))}
+        for path in sorted(paths)
+    }
+
+
+class Pool:
+    def __init__(self, root, disks):
+        self.state = root / "state"
+        self.path = root / "pool"
+        self.log = root / "log"
+        self.disks = disks
+        self.daemon = None
+        self.path.mkdir()
+
+    def mkfs(self, *arguments):
+        run(BIN / "mkfs.lullfs", *arguments, self.state, *self.disks)
+
+    def mount(self, options=FAST):
+        with open(self.log, "a") as log:
+            self.daemon = subprocess.Popen([BIN / "lullfs", "-f", self.state, self.path, "-o", options], stderr=log)
+        wait_for(lambda: self.daemon.poll() is not None or os.path.ismount(self.path), "the mount")
+        if self.daemon.returncode is not None:
+            self.daemon = None
+            raise AssertionError("cannot mount:\n" + self.log.read_text(errors="replace"))
+
+    def unmount(self):
+        """Also checks the daemon's exit status, which is how a sanitizer reports."""
+        daemon, self.daemon = self.daemon, None
+        if not daemon:
+            return
+        if run("fusermount3", "-u", self.path, check=False).returncode:
+            daemon.send_signal(signal.SIGTERM)
+        status = daemon.wait(PATIENCE_S)
+        run("fusermount3", "-uz", self.path, check=False)
+        if status:
+            raise AssertionError(f"lullfs exited with {status}:\n" + self.log.read_text(errors="replace"))
+
+    def remount(self, options=FAST):
+        self.unmount()
+        self.mount(options)
+
+    def kill(self):
+        daemon, self.daemon = self.daemon, None
+        daemon.kill()
+        daemon.wait()
+        run("fusermount3", "-uz", self.path)
+
+    def write(self, name, contents):
+        path = self.path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(contents)
+        return path
+
+    def ctl(self, *arguments):
+        return json.loads(run(BIN / "lullctl", "--json", *arguments).stdout)
+
+    def stats(self):
+        return json.loads((self.path / ".stats/json").read_text())
+
+    def where(self, path):
+        return self.ctl("where", path)
+
+    def home(self, path):
+        return Path(self.where(path)["disk"])
+
+    def other_disk(self, path):
+        return self.disks[(self.disks.index(self.home(path)) + 1) % len(self.disks)]
+
+    def current_copies(self, path):
+        """The backing file on each disk that has one."""
+        copies = [copy for copy in self.where(path)["copies"] if copy["state"] == "current"]
+        return {Path(copy["disk"]): Path(copy["disk"], copy["file"]) for copy in copies}
+
+    def move(self, path, disk=None):
+        return self.ctl("move", path, disk or self.other_disk(path))["moves"][0]
+
+    def start_move(self, path, disk=None):
+        """Returns the lullctl that waits for it, once the move has copied something."""
+        command = [BIN / "lullctl", "move", path, disk or self.other_disk(path)]
+        waiter = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        wait_for(lambda: any(move["bytes_copied"] for move in self.stats()["migrations"]["running"]), "the move")
+        return waiter
+
+    def move_everything(self, disk):
+        moved = set()
+        for folder, _, _ in os.walk(self.path):
+            vnodes = {vnode["vnode"] for vnode in self.where(folder)["vnodes"]}
+            if vnodes - moved:
+                self.move(folder, disk)
+                moved |= vnodes
+
+    @contextlib.contextmanager
+    def moving(self, *paths):
+        """Moves the vnodes of `paths` from disk to disk without pause. Gives a function that waits for more moves."""
+        stop, moves = threading.Event(), []
+
+        def shake():
+            while not stop.is_set():
+                for disk in self.disks:
+                    for path in paths:
+                        moves.append(run(BIN / "lullctl", "move", path, disk, check=False))
+
+        def await_moves(count):
+            goal = len(moves) + count
+            wait_for(lambda: len(moves) >= goal, "more moves")
+
+        thread = threading.Thread(target=shake)
+        thread.start()
+        try:
+            yield await_moves
+        finally:
+            stop.set()
+            thread.join()
+        failures = [move.stderr for move in moves if move.returncode]
+        assert not failures, failures
+
+    def backing_files(self):
+        return [Path(folder, name) for disk in self.disks for folder, _, files in os.walk(disk / ".lullfs/vnodes")
+                for name in files if not name.startswith("manifest")]
+
+
+class PoolTest(unittest.TestCase):
+    maxDiff = 4000
+
+    def setUp(self):
+        if not os.access("/dev/fuse", os.R_OK | os.W_OK) or not shutil.which("fusermount3"):
+            unavailable("this test needs /dev/fuse and fusermount3")
+        os.umask(0o022)
+        self.root = Path(tempfile.mkdtemp(prefix="lullfs-test-")).resolve()
+        self.root.chmod(0o755)
+        self.addCleanup(run, "rm", "-rf", "--one-file-system", self.root)
+
+    def directory(self, name):
+        (self.root / name).mkdir()
+        return self.root / name
+
+    def loop_disk(self, name, size_mib, filesystem="ext4"):
+        need_root()
+        image = self.root / f"{name}.img"
+        with open(image, "wb") as file:
+            file.truncate(size_mib * MIB)
+        run(f"mkfs.{filesystem}", "-q", *(["-m0", "-b4096", "-I256"] if filesystem == "ext4" else []), image)
+        run("mount", "-o", "loop", image, path := self.directory(name))
+        self.addCleanup(run, "umount", "-l", path, check=False)
+        return path
+
+    def new_pool(self, disks=3, mkfs=(), options=FAST):
+        """`disks` is their number, or their paths. With `options` of None the pool is not mounted."""
+        pool = Pool(self.root, [self.directory(f"disk{n}") for n in range(disks)] if isinstance(disks, int) else disks)
+        pool.mkfs(*mkfs)
+        self.addCleanup(pool.unmount)
+        if options is not None:
+            pool.mount(options)
+        return pool
+
+    def open(self, path, flags):
+        file = open(os.open(path, flags, 0o644), "rb", buffering=0)
+        self.addCleanup(file.close)
+        return file
+
+    @contextlib.contextmanager
+    def assertErrno(self, number):
+        with self.assertRaises(OSError) as caught:
+            yield
+        self.assertEqual(os.strerror(caught.exception.errno), os.strerror(number))
+
+    def assertSameBytes(self, seen, expected):
+        if seen != expected:
+            at = next((n for n, pair in enumerate(zip(seen, expected)) if pair[0] != pair[1]), None)
+            self.fail(f"{len(seen)} bytes where {len(expected)} were expected; the first difference is at {at}")
+
+    def assertSameTree(self, seen, expected):
+        differences = {name: (seen.get(name), expected.get(name)) for name in seen | expected
+                       if seen.get(name) != expected.get(name)}
+        self.assertEqual(dict(list(differences.items())[:3]), {})
+
+
+def main():
+    result = unittest.main(exit=False, verbosity=2).result
+    if not result.wasSuccessful() or not result.testsRun:
+        sys.exit(1)
+    sys.exit(77 if len(result.skipped) == result.testsRun else 0)

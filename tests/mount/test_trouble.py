@@ -1,0 +1,177 @@
+"""A daemon that dies, a power cut, and disks that are missing, swapped or damaged."""
+
+import contextlib
+import errno
+import os
+
+from harness import BIN, FAST, MIB, Pool, PoolTest, data, describe_tree, main, read, run, wait_for
+
+
+class Trouble(PoolTest):
+    def kill(self, pool, *files):
+        pool.kill()
+        for file in files:
+            with contextlib.suppress(OSError):
+                file.close()
+        pool.mount()
+
+    def test_what_returned_survives_kill_9(self):
+        pool = self.new_pool()
+        pool.move(appended := pool.write("a/appended", b"start"))
+        os.utime(appended, (1000, 1000))
+        os.utime(dated := pool.write("b/dated", b"closed"), (2000, 2000))
+        os.rename(pool.write("c/old", b"renamed"), pool.path / "c/new")
+        log, fresh = open(appended, "ab", buffering=0), open(pool.path / "fresh", "wb", buffering=0)
+        log.write(b" and more")
+        fresh.write(data(MIB))
+
+        self.kill(pool, log, fresh)
+
+        self.assertEqual((read(appended), len(pool.current_copies(appended))), (b"start and more", 1))
+        self.assertGreater(appended.stat().st_mtime, 1000)
+        self.assertEqual((read(dated), dated.stat().st_mtime), (b"closed", 2000))
+        self.assertEqual(os.listdir(pool.path / "c"), ["new"])
+        self.assertSameBytes(read(pool.path / "fresh"), data(MIB))
+
+    def test_kill_9_during_a_move_loses_nothing_and_leaks_nothing(self):
+        pool = self.new_pool(options="bandwidth=100k")
+        path = pool.write("file", data(4 * MIB))
+        copies, waiter = pool.current_copies(path), pool.start_move(path)
+        self.kill(pool)
+        self.assertEqual(waiter.wait(), 1)
+
+        self.assertSameBytes(read(path), data(4 * MIB))
+        wait_for(lambda: pool.backing_files() == list(copies.values()), "the half-made copy to go")
+
+    def test_what_was_synced_survives_a_power_cut(self):
+        filesystems = [self.loop_disk(name, 64) for name in ("system", "disk0", "disk1")]
+        pool = Pool(self.root, filesystems[1:])
+        pool.state = filesystems[0] / "state"
+        pool.mkfs()
+        self.addCleanup(pool.unmount)
+        pool.mount()
+
+        def save(name, contents, mode="wb"):
+            with open(pool.path / name, mode, buffering=0) as file:
+                file.write(contents)
+                os.fsync(file.fileno())
+
+        for name in "synced", "replaced", "overwritten":
+            save(name, data(MIB, name))
+        pool.write("moved", data(MIB, "moved"))
+        pool.move(pool.path / "moved")
+        save("synced", b"tail", "ab")
+        os.rename(pool.write("temporary", b"new contents"), pool.path / "replaced")
+        pool.write("unsynced", data(MIB))
+        os.fsync(folder := os.open(pool.path, os.O_RDONLY))
+        os.close(folder)
+        with open(pool.path / "overwritten", "r+b") as file:
+            file.write(b"not synced")
+
+        for filesystem in filesystems:
+            run("xfs_io", "-x", "-c", "shutdown", filesystem)
+        pool.kill()
+        for filesystem in filesystems:
+            run("umount", filesystem)
+            run("mount", "-o", "loop", f"{filesystem}.img", filesystem)
+        pool.mount()
+
+        self.assertSameBytes(read(pool.path / "moved"), data(MIB, "moved"))
+        self.assertSameBytes(read(pool.path / "synced"), data(MIB, "synced") + b"tail")
+        self.assertEqual(read(pool.path / "replaced"), b"new contents")
+        self.assertEqual(len(pool.current_copies(pool.path / "overwritten")), 1)
+        self.assertSameBytes(read(pool.path / "overwritten")[10:], data(MIB, "overwritten")[10:])
+        self.assertTrue(data(MIB).startswith(read(pool.path / "unsynced")))
+
+    def test_a_missing_disk_hides_no_names_and_gets_no_writes(self):
+        pool = self.new_pool(2, mkfs=["--slots", "1000"])
+        for name, disk in zip(("lost/file", "kept/file"), pool.disks):
+            pool.move(pool.write(name, b""), disk)
+            pool.write(name, name.encode())
+        pool.unmount()
+        pool.disks[0].rename(away := self.root / "away")
+        pool.disks[0].mkdir()
+        pool.mount()
+
+        self.assertEqual([disk["state"] for disk in pool.stats()["disks"]], ["missing", "active"])
+        self.assertIn(f"disk {pool.disks[0]} has no lullfs label; is it mounted?", pool.log.read_text())
+        self.assertEqual((pool.path / "lost/file").stat().st_size, 9)
+        with self.assertErrno(errno.EIO):
+            read(pool.path / "lost/file")
+        self.assertEqual(read(pool.path / "kept/file"), b"kept/file")
+        self.assertEqual(read(new := pool.write("lost/new", b"new")), b"new")
+        pool.unmount()
+        pool.disks[0].rmdir()
+
+        away.rename(pool.disks[0])
+        pool.mount()
+        self.assertEqual(read(pool.path / "lost/file"), b"lost/file")
+        wait_for(lambda: pool.disks[0] in pool.current_copies(new), "the new file to go home")
+
+    def test_disks_that_swap_places_are_known_by_their_labels(self):
+        pool = self.new_pool()
+        for n in range(12):
+            pool.write(f"{n}/file", data(100, n))
+        before = describe_tree(pool.path)
+        pool.unmount()
+        for old, new in zip(pool.disks + [self.root / "spare"], [self.root / "spare"] + pool.disks):
+            old.rename(new)
+
+        for _ in range(2):
+            pool.remount()
+            self.assertSameTree(describe_tree(pool.path), before)
+            self.assertEqual([disk["path"] for disk in pool.stats()["disks"]], [str(pool.disks[n]) for n in (2, 0, 1)])
+
+    def test_a_spare_copy_that_is_gone_is_copied_again(self):
+        pool = self.new_pool(2)
+        path = pool.write("file", data(MIB))
+        first = pool.home(path)
+        pool.move(path)
+        pool.current_copies(path)[first].unlink()
+        move = pool.move(path)
+        self.assertEqual((move["bytes_copied"], move["bytes_reused"]), (MIB, 0))
+        self.assertSameBytes(pool.current_copies(path)[first].read_bytes(), data(MIB))
+
+    def test_a_copy_that_was_cut_short_is_not_taken_for_the_file(self):
+        pool = self.new_pool(2)
+        path = pool.write("file", data(MIB))
+        pool.move(path)
+        pool.remount()
+        copies = pool.current_copies(path)
+        os.truncate(copies.pop(pool.home(path)), 1000)
+        self.assertSameBytes(read(path), data(MIB))
+
+        os.truncate(copies.popitem()[1], 1000)
+        with self.assertErrno(errno.EIO):
+            read(path)
+        self.assertEqual(path.stat().st_size, MIB)
+
+    def test_a_move_does_not_spread_a_copy_that_has_rotted(self):
+        pool = self.new_pool(options=FAST)
+        path = pool.write("file", data(MIB))
+        pool.move(path)
+        with open(pool.current_copies(path)[pool.home(path)], "r+b") as backing:
+            backing.write(b"rot")
+
+        result = run(BIN / "lullctl", "move", path, target := pool.other_disk(path), check=False)
+        self.assertEqual(result.returncode, 1)
+        self.assertIn("does not match its checksum", pool.log.read_text())
+        self.assertNotIn(target, pool.current_copies(path))
+
+    def test_the_manifests_name_every_copy_without_the_catalog(self):
+        pool = self.new_pool()
+        os.rename(pool.write("music/.song.tmp", b"song"), song := pool.path / "music/song")
+        pool.move(song)
+        pool.write("film", b"a film").chmod(0o640)
+        pool.unmount()
+
+        named = set()
+        for backing in pool.backing_files():
+            lines = [line.split(" ", 7) for line in (backing.parent / "manifest").read_text().splitlines()]
+            _, _, size, mode, _, _, _, path = [line for line in lines if line[0] == backing.name][-1]
+            named.add((path, mode, int(size), backing.read_bytes()))
+        self.assertEqual(named, {("/music/song", "644", 4, b"song"), ("/film", "640", 6, b"a film")})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+#include "base/cleanup.h"
+#include "base/table.h"
+#include "base/text.h"
+#include "base/units.h"
+#include "tests/unit/test.h"
+
+#include <errno.h>
+
+TEST(sizes_are_read_as_people_type_them)
+{
+	static const struct {
+		const char *text;
+		int64_t bytes;
+	} good[] = {{"0", 0},
+	            {"18000", 18000},
+	            {"4k", 4096},
+	            {"10G", 10 * GIB},
+	            {"10 GiB", 10 * GIB},
+	            {"1.5M", 3 * MIB / 2},
+	            {"180MB", 180000000},
+	            {"7B", 7}};
+	for (size_t i = 0; i < COUNT_OF(good); i++) {
+		int64_t bytes = -1;
+		assert_ok(units_parse_size(good[i].text, &bytes));
+		assert_int_equal(bytes, good[i].bytes);
+	}
+
+	static const char *const bad[] = {"", "G", "-1", "1X", "1GG", "1e3", "0x10", "1.2.3", "nan", "99999999P", " 1"};
+	for (size_t i = 0; i < COUNT_OF(bad); i++)
+		assert_int_equal(units_parse_size(bad[i], &(int64_t){0}), -EINVAL);
+}
+
+TEST(durations_are_read_as_people_type_them)
+{
+	static const struct {
+		const char *text;
+		double seconds;
+	} good[] = {{"600", 600},    {"0.5", 0.5},   {"15m", 900},   {"15 min", 900},
+	            {"1h30m", 5400}, {"2d", 172800}, {"250ms", 0.25}};
+	for (size_t i = 0; i < COUNT_OF(good); i++) {
+		double seconds = -1;
+		assert_ok(units_parse_duration(good[i].text, &seconds));
+		assert_near(seconds, good[i].seconds, 1e-9);
+	}
+
+	static const char *const bad[] = {"", "m", "-5", "1h30", "5x", "5 minutes", "inf"};
+	for (size_t i = 0; i < COUNT_OF(bad); i++)
+		assert_int_equal(units_parse_duration(bad[i], &(double){0}), -EINVAL);
+}
+
+TEST(values_are_printed_as_one_word)
+{
+	assert_string_equal(units_size(1023).text, "1023B");
+	assert_string_equal(units_size(3 * GIB / 2).text, "1.5G");
+	assert_string_equal(units_duration(5400).text, "1h30m");
+	assert_string_equal(units_duration(59.9).text, "1m00s");
+	assert_string_equal(units_time(86400).text, "1970-01-02T00:00:00Z");
+}
+
+TEST(escaping_leaves_text_and_marks_all_else)
+{
+	static const struct {
+		const char *text;
+		enum text_place place;
+		const char *escaped;
+	} cases[] = {
+		{"caf\xc3\xa9 100%", TEXT_LINE, "caf\xc3\xa9 100%"},
+		{"a b", TEXT_FIELD, "a\\x20b"},
+		{"a\nb\\\x1b", TEXT_LINE, "a\\x0ab\\x5c\\x1b"},
+		{"\xe9t\xe9", TEXT_LINE, "\\xe9t\\xe9"},
+		{"\xc0\x8a", TEXT_LINE, "\\xc0\\x8a"},          /* an overlong newline */
+		{"\xe2\x80\xa8", TEXT_LINE, "\\xe2\\x80\\xa8"}, /* the line separator */
+		{"\xed\xa0\x80", TEXT_LINE, "\\xed\\xa0\\x80"}, /* a surrogate */
+		{"\xf0\x9f", TEXT_LINE, "\\xf0\\x9f"},          /* cut short */
+	};
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		AUTO_FREE char *escaped = text_escape(cases[i].text, cases[i].place);
+		assert_string_equal(escaped, cases[i].escaped);
+	}
+}
+
+TEST(a_cell_cannot_forge_a_field_or_a_line)
+{
+	AUTO_FREE char *text = NULL;
+	size_t size;
+	FILE *out = open_memstream(&text, &size);
+	struct table table = {.align = "rl"};
+	TABLE_ROW(&table, "N", "NAME", "PATH");
+	TABLE_ROW(&table, "100", "a b", "/x y\n2 z");
+	TABLE_ROW(&table, "2", "", "/");
+	assert_ok(table_finish(&table, out));
+	fclose(out);
+	assert_string_equal(text, "  N  NAME    PATH\n"
+	                          "100  a\\x20b  /x y\\x0a2 z\n"
+	                          "  2  -       /\n");
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(sizes_are_read_as_people_type_them),
+		cmocka_unit_test(durations_are_read_as_people_type_them),
+		cmocka_unit_test(values_are_printed_as_one_word),
+		cmocka_unit_test(escaping_leaves_text_and_marks_all_else),
+		cmocka_unit_test(a_cell_cannot_forge_a_field_or_a_line),
+	};
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
