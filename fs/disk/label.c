@@ -19,7 +19,7 @@ static const char *take_value(char **rest, const char *key)
 {
 	const char *line = strsep(rest, "\n");
 	size_t length = strlen(key);
-	return *rest && !strncmp(line, key, length) && line[length] == ' ' ? line + length + 1 : "";
+	return line && *rest && !strncmp(line, key, length) && line[length] == ' ' ? line + length + 1 : "";
 }
 
 int label_parse(const char *text, size_t size, struct label *label, struct error *error)

@@ -49,18 +49,18 @@ int space_choose_disk(struct member *preferred, int64_t bytes, bool full, struct
 		return err;
 
 	const struct snapshot_disk *disks = survey.snapshot.disks;
-	const struct snapshot_disk *best = full || !preferred->disk ? NULL : &disks[preferred - engine->members];
-	if (best && best->room_bytes >= bytes)
+	size_t best = full || !preferred->disk ? SIZE_MAX : (size_t)(preferred - engine->members);
+	if (best != SIZE_MAX && disks[best].room_bytes >= bytes)
 		return 0;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		bool eligible = disks[i].size_bytes && !space_is_shared(preferred, &engine->members[i]) &&
 		                (!full || survey.usage[i].available_bytes >= bytes);
-		if (eligible && (!best || disks[i].room_bytes > best->room_bytes))
-			best = &disks[i];
+		if (eligible && (best == SIZE_MAX || disks[i].room_bytes > disks[best].room_bytes))
+			best = i;
 	}
-	if (!best)
+	if (best == SIZE_MAX)
 		return -ENOSPC;
-	*chosen = &engine->members[best - disks];
+	*chosen = &engine->members[best];
 	return 0;
 }
 

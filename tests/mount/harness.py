@@ -194,6 +194,9 @@ class Pool:
     def stats(self):
         return json.loads((self.path / ".stats/json").read_text())
 
+    def await_standby(self):
+        wait_for(lambda: all(disk["state"] == "standby" for disk in self.stats()["disks"]), "standby")
+
     def where(self, path):
         return self.ctl("where", path)
 

@@ -11,7 +11,7 @@ import sqlite3
 import stat
 import subprocess
 
-from harness import BIN, MIB, NOBODY, PoolTest, as_user, data, main, need_root, read, run, wait_for
+from harness import BIN, MIB, NOBODY, PoolTest, as_user, data, main, need_root, read, run
 
 STATS_FILES = ["config", "disks", "energy", "json", "ledger", "metrics", "migrations", "summary", "vnodes", "wakes"]
 
@@ -49,7 +49,8 @@ class BadInput(PoolTest):
             self.assertRefused(2, "--help", program)
 
     def test_mkfs_refuses_bad_values_and_bad_disks(self):
-        state, one, two, inner = self.root / "state", self.directory("one"), self.directory("two"), self.directory("one/in")
+        state = self.root / "state"
+        one, two, inner = map(self.directory, ("one", "two", "one/in"))
         (alias := self.root / "alias").symlink_to(one)
         (file := self.root / "file").touch()
         for value in "0", "-1", "many", "65537", "":
@@ -86,8 +87,8 @@ class BadInput(PoolTest):
     def test_lullfs_refuses_bad_options(self):
         pool = self.new_pool(options=None)
         self.assertRefused(2, "unknown mount option 'polcy=wlu'", "lullfs", pool.state, pool.path, "-o", "ro,polcy=wlu")
-        for option in ("policy=best", "policy", "idle=soon", "idle=0", "idle=-1", "bandwidth=0", "bandwidth=1X", "beta=1",
-                       "speedup=0", "speedup=nan", "power=magic", "passthrough=maybe"):
+        for option in ("policy=best", "policy", "idle=soon", "idle=0", "idle=-1", "bandwidth=0", "bandwidth=1X",
+                       "beta=1", "speedup=0", "speedup=nan", "power=magic", "passthrough=maybe"):
             name, _, value = option.partition("=")
             self.assertRefused(2, f"bad value '{value}' for mount option {name}", "lullfs", pool.state, pool.path,
                                "-o", option)
@@ -131,7 +132,8 @@ class BadInput(PoolTest):
 
     def test_a_second_mount_is_refused_and_the_first_goes_on(self):
         pool = self.new_pool(options="idle=1h")
-        self.assertRefused(1, f"already mounted at {pool.path}", "lullfs", pool.state, second := self.directory("second"))
+        second = self.directory("second")
+        self.assertRefused(1, f"already mounted at {pool.path}", "lullfs", pool.state, second)
         shutil.copytree(pool.state, copy := self.root / "copy", ignore=shutil.ignore_patterns("*.sock"))
         result = run(BIN / "lullfs", copy, second, check=False)
         self.assertIn("already in use by a mounted pool", result.stderr)
@@ -209,7 +211,8 @@ class Watching(PoolTest):
         pool = self.new_pool(options="idle=10,speedup=100")
         paths = [pool.write(f"folder{n}/file", data(1000)) for n in range(6)]
         pool.remount("idle=10,speedup=100")
-        before = wait_for(lambda: all(d["state"] == "standby" for d in pool.stats()["disks"]) and pool.stats(), "standby")
+        pool.await_standby()
+        before = pool.stats()
 
         run("ls", "-lR", pool.path)
         run("df", pool.path)

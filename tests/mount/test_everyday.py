@@ -186,7 +186,7 @@ class Everyday(PoolTest):
         pool = self.new_pool(disks, options="idle=10,speedup=1000")
         paths = [pool.write(os.fsdecode(name), b"x") for name in ODD_NAMES]
         for path in paths:
-            wait_for(lambda: all(disk["state"] == "standby" for disk in pool.stats()["disks"]), "standby")
+            pool.await_standby()
             read(path)
         stats = pool.stats()
 

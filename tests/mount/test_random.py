@@ -153,7 +153,7 @@ class Operations:
 
     def do_list(self):
         path = os.path.dirname(self.path())
-        return lambda side: sorted((entry.name, entry.is_dir(follow_symlinks=False)) for entry in os.scandir(side / path))
+        return lambda side: sorted((each.name, each.is_dir(follow_symlinks=False)) for each in os.scandir(side / path))
 
     def do_mkdir(self):
         path, mode = self.path(), self.mode()

@@ -67,7 +67,7 @@ TEST(a_move_keeps_to_its_share_of_the_disks_time)
 	struct move_report result;
 	assert_ok(rig_finish_move(move, &result));
 	/* The target writes the file, and reads it back. */
-	assert_true(result.duration_s >= 2 * 40 * FILE_BYTES / (0.1 * (double)bandwidth) - 1e-6);
+	assert_true(result.duration_s >= 2.0 * 40 * FILE_BYTES / (0.1 * (double)bandwidth) - 1e-6);
 }
 
 static void change_both(struct rig *rig, struct file *file, char *model, size_t offset, size_t size, char byte)

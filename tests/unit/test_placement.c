@@ -50,7 +50,7 @@ static void model_leave_copies(struct model *model, size_t vnode, size_t disk, i
 static void model_randomise(struct model *model, unsigned short seed)
 {
 	unsigned short random[3] = {seed, 1, 2};
-	size_t disk_count = 2 + (size_t)nrand48(random) % (MAX_DISKS - 1);
+	size_t disk_count = MAX((size_t)nrand48(random) % (MAX_DISKS + 1), 2);
 	size_t vnode_count = 1 + (size_t)nrand48(random) % MAX_VNODES;
 	model_init(model, disk_count);
 	for (size_t p = 0; p < disk_count; p++) {
