@@ -1,7 +1,7 @@
 #include "tests/unit/rig.h"
 
 #include "base/units.h"
-#include "fs/engine/create.h"
+#include "mkfs/create.h"
 #include "tests/unit/test.h"
 
 #include <ftw.h>

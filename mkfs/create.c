@@ -1,4 +1,4 @@
-#include "fs/engine/create.h"
+#include "mkfs/create.h"
 
 #include "base/clock.h"
 #include "base/io.h"

@@ -1,7 +1,7 @@
 /* mkfs.lullfs: makes a pool. */
 #include "base/arguments.h"
 #include "base/units.h"
-#include "fs/engine/create.h"
+#include "mkfs/create.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,0 +1,65 @@
+/*
+ * The block devices under a disk: their traffic counters, and their power commands. A disk can lie on several
+ * (LVM, md, btrfs); a command then goes to each. The caller sends one command at a time to a drive. The other
+ * functions are safe at any time.
+ */
+#pragma once
+
+#include "base/error.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum drive_method {
+	DRIVE_AUTO, /* ATA or SCSI, whichever the device takes; none if it takes neither */
+	DRIVE_ATA,
+	DRIVE_SCSI,
+	DRIVE_NONE,
+	DRIVE_EXEC,
+};
+
+struct drive_config {
+	enum drive_method method;
+	const char *program; /* for DRIVE_EXEC: an absolute path, which outlives the drive */
+	bool no_query;       /* for bridges that lie, or that wake the disk when asked */
+};
+
+/* Fixed once the drive is open. */
+struct drive_facts {
+	const char *devices; /* such as "sda" or "sdb,sdc"; "" if none was found */
+	const char *method;  /* "ata", "scsi", "exec", or "none" if no command will be sent */
+	bool solid;          /* nothing in it rotates */
+	bool system;         /* it holds the root filesystem, swap or the state directory */
+	bool commandable;    /* never for one that is solid or the system's */
+};
+
+struct drive_counters {
+	uint64_t sectors; /* read, written and discarded, by any program */
+	uint64_t in_flight;
+};
+
+enum drive_state {
+	DRIVE_UNKNOWN, /* always the answer with no_query */
+	DRIVE_ACTIVE,
+	DRIVE_STANDBY,
+	DRIVE_SELF_TEST, /* active, and a standby would abort the test */
+};
+
+struct drive;
+
+/* Sends no command and wakes nothing. A disk whose devices cannot be found is no error. Returns 0 or -ENOMEM. */
+int drive_open(struct drive **out, const char *disk_path, const char *state_dir, const struct drive_config *config);
+/* Accepts NULL. */
+void drive_close(struct drive *drive);
+
+const struct drive_facts *drive_facts(const struct drive *drive);
+
+/* From the kernel's memory, and cheap. Returns -ENODEV if no device was found. */
+int drive_get_counters(const struct drive *drive, struct drive_counters *counters);
+
+/* These three return -EOPNOTSUPP, and send nothing, unless the drive is commandable. They can take a long time. */
+int drive_standby(struct drive *drive, struct error *error);
+/* Returns when the drive spins. */
+int drive_wake(struct drive *drive, struct error *error);
+/* Wakes nothing. */
+int drive_query(struct drive *drive, enum drive_state *state, struct error *error);
