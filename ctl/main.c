@@ -9,9 +9,14 @@
 static const char usage[] = "Usage: lullctl COMMAND [--json] OPERAND...\n"
 			    "Asks and tells a mounted lullfs pool.\n"
 			    "\n"
-			    "  status MOUNTPOINT  show the pool and its disks\n"
-			    "  where PATH         show a file's vnode and copies, or a directory's vnodes\n"
-			    "  move PATH DISK     move those vnodes to DISK, and wait\n"
+			    "  status MOUNTPOINT      show the pool and its disks\n"
+			    "  wakes MOUNTPOINT       show what woke the disks lately\n"
+			    "  sleep MOUNTPOINT DISK  put DISK in standby\n"
+			    "  wake MOUNTPOINT DISK   spin DISK up\n"
+			    "  where PATH             show a file's vnode and copies, or a directory's vnodes\n"
+			    "  move PATH DISK         move those vnodes to DISK, and wait\n"
+			    "  pin PATH               keep a file or a tree on a disk that stays awake\n"
+			    "  unpin PATH             end that\n"
 			    "\n"
 			    "      --json         print JSON\n" ARGUMENTS_COMMON_HELP;
 
@@ -22,9 +27,9 @@ struct command {
 };
 
 static const struct command commands[] = {
-	{"status", "MOUNTPOINT", false},
-	{"where", "PATH", false},
-	{"move", "PATH DISK", true},
+	{"status", "MOUNTPOINT", false}, {"where", "PATH", false},           {"move", "PATH DISK", true},
+	{"wakes", "MOUNTPOINT", false},  {"sleep", "MOUNTPOINT DISK", true}, {"wake", "MOUNTPOINT DISK", true},
+	{"pin", "PATH", false},          {"unpin", "PATH", false},
 };
 
 static int find_command(int count, char **words, const struct command **command, struct error *error)

@@ -10,3 +10,13 @@ double energy_always_on_j(const struct energy_model *model, const struct power_t
 {
 	return (totals->active_s + totals->standby_s) * model->active_w;
 }
+
+double energy_spinning_w(const struct energy_model *model)
+{
+	return model->active_w - model->standby_w;
+}
+
+double energy_break_even_s(const struct energy_model *model)
+{
+	return model->spin_up_j / energy_spinning_w(model);
+}

@@ -20,3 +20,8 @@ struct power_totals {
 double energy_used_j(const struct energy_model *model, const struct power_totals *totals);
 /* What the disk would have used in the same time without ever stopping. */
 double energy_always_on_j(const struct energy_model *model, const struct power_totals *totals);
+
+/* What a second of spinning costs beyond standby. */
+double energy_spinning_w(const struct energy_model *model);
+/* How long a disk has to sleep to pay for its spin-up. */
+double energy_break_even_s(const struct energy_model *model);

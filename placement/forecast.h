@@ -10,6 +10,8 @@
 #define FORECAST_TREND_STEPS 15   /* the journal's j */
 #define FORECAST_MEAN_STEPS 5     /* a load is the mean of so many steps, or each burst would read as a trend */
 
+#define FORECAST_HORIZON_S (FORECAST_HORIZON_STEPS * FORECAST_STEP_S)
+
 /* The latest steps' loads, newest first. Starts as {0}. */
 struct load_history {
 	float loads[FORECAST_TREND_STEPS + FORECAST_MEAN_STEPS];

@@ -32,6 +32,9 @@ int game_init(struct game *game, const struct snapshot *snapshot)
 	if (!game->loads)
 		return -ENOMEM;
 
+	for (size_t p = 0; p < snapshot->disk_count; p++)
+		for (int i = 0; i <= FORECAST_HORIZON_STEPS; i++)
+			game->loads[p].at[i] = forecast_at(&snapshot->disks[p].replica_load, i);
 	for (size_t v = 0; v < snapshot->vnode_count; v++)
 		for (int i = 0; i <= FORECAST_HORIZON_STEPS; i++)
 			game->loads[snapshot->vnodes[v].disk].at[i] += forecast_at(&snapshot->vnodes[v].forecast, i);

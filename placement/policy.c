@@ -6,6 +6,7 @@
 #include "placement/game.h"
 
 #include <errno.h>
+#include <math.h>
 #include <string.h>
 
 /* Gathering stops at this share of β, so that a little noise does not send a vnode straight back. */
@@ -14,28 +15,51 @@
 struct policy {
 	const char *name;
 	/* Which of the moves that gain may be made. NULL for none. */
-	bool (*admits)(const struct game *game, const struct planned_move *move);
+	bool (*admits)(const struct game *game, const struct planned_move *move, bool running);
+	enum policy_replicas replicas;
 };
 
-static bool paper_admits(UNUSED const struct game *game, UNUSED const struct planned_move *move)
+static bool paper_admits(UNUSED const struct game *game, UNUSED const struct planned_move *move, UNUSED bool running)
 {
 	return true;
 }
 
-static bool wlu_admits(const struct game *game, const struct planned_move *move)
+/* Each byte is written, and read back. */
+static double clock_time_s(const struct snapshot *snapshot, const struct snapshot_vnode *vnode, size_t to)
+{
+	return 2 * game_move_s(snapshot, vnode->disk, to, snapshot_diff_bytes(vnode, to));
+}
+
+/*
+ * A disk can sleep only when all of its vnodes that are in use have left, and it spins until then. A load is
+ * expected to go on for as long as it has lasted.
+ */
+static bool gathering_pays(const struct snapshot *snapshot, const struct snapshot_vnode *vnode, size_t to)
+{
+	double emptying_s = 0;
+	for (size_t v = 0; v < snapshot->vnode_count; v++)
+		if (snapshot->vnodes[v].disk == vnode->disk && snapshot->vnodes[v].forecast.load > 0)
+			emptying_s += clock_time_s(snapshot, &snapshot->vnodes[v], to);
+	return vnode->streak_s > emptying_s + energy_break_even_s(&snapshot->energy);
+}
+
+static bool wlu_admits(const struct game *game, const struct planned_move *move, bool running)
 {
 	const struct snapshot *snapshot = game->snapshot;
 	const struct snapshot_vnode *vnode = &snapshot->vnodes[move->vnode];
 
-	/* Only a shortage of capacity is worth waking a disk for. */
-	return move->spreads || (snapshot->disks[vnode->disk].awake && snapshot->disks[move->to].awake &&
-	                         game_peak_share(game, move->to, vnode) <= GATHER_LIMIT);
+	/* Only a shortage of capacity is worth waking a disk for, and only one that is likely to outlast the move. */
+	if (move->spreads)
+		return running || vnode->streak_s >= fmin(clock_time_s(snapshot, vnode, move->to), FORECAST_HORIZON_S);
+	return snapshot->disks[vnode->disk].awake && snapshot->disks[move->to].awake &&
+	       !snapshot->disks[vnode->disk].solid && game_peak_share(game, move->to, vnode) <= GATHER_LIMIT &&
+	       (running || gathering_pays(snapshot, vnode, move->to));
 }
 
 static const struct policy policies[] = {
-	{"wlu", wlu_admits},
-	{"wlu-paper", paper_admits},
-	{"static", NULL},
+	{"wlu", wlu_admits, POLICY_HOT_REPLICAS},
+	{"wlu-paper", paper_admits, POLICY_OVERLOAD_REPLICAS},
+	{"static", NULL, POLICY_NO_REPLICAS},
 };
 
 const struct policy *policy_find(const char *name)
@@ -49,6 +73,11 @@ const struct policy *policy_find(const char *name)
 const char *policy_name(const struct policy *policy)
 {
 	return policy->name;
+}
+
+enum policy_replicas policy_replicas(const struct policy *policy)
+{
+	return policy->replicas;
 }
 
 static bool usable(const struct snapshot_disk *disk)
@@ -84,7 +113,7 @@ static bool evaluate(const struct policy *policy, const struct game *game, struc
 	int64_t diff_bytes = snapshot_diff_bytes(vnode, move->to) - (running ? running->staged_bytes : 0);
 	move->priority = move->gain / game_move_s(snapshot, vnode->disk, move->to, diff_bytes);
 	move->spreads = game_peak_share(game, vnode->disk, NULL) > 1;
-	return policy->admits(game, move);
+	return policy->admits(game, move, running);
 }
 
 static int list_candidates(const struct policy *policy, const struct game *game, struct plan *candidates)

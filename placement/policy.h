@@ -9,6 +9,13 @@
 
 struct policy;
 
+/* Which single files get a further copy. */
+enum policy_replicas {
+	POLICY_NO_REPLICAS,
+	POLICY_OVERLOAD_REPLICAS, /* those that overload a disk */
+	POLICY_HOT_REPLICAS,      /* also those that keep a disk awake */
+};
+
 struct planned_move {
 	size_t vnode;
 	size_t to;
@@ -25,6 +32,7 @@ struct plan {
 /* NULL if there is no such policy. */
 const struct policy *policy_find(const char *name);
 const char *policy_name(const struct policy *policy);
+enum policy_replicas policy_replicas(const struct policy *policy);
 
 /* A running move that is not in the plan is pre-empted. Returns 0 or -ENOMEM. */
 int policy_plan(const struct policy *policy, const struct snapshot *snapshot, struct plan *plan);

@@ -6,6 +6,13 @@
 
 /* The share of its size limit that an open vnode is expected to grow by. It spreads the vnodes of an empty pool. */
 #define EXPECTED_GROWTH 0.25
+/* Below this share of free space, a disk keeps the rest for replicas and redirected files. */
+#define PLENTY_FREE_SHARE 0.15
+
+double snapshot_free_share(const struct snapshot_disk *disk)
+{
+	return disk->size_bytes ? (double)disk->room_bytes / (double)disk->size_bytes : 0;
+}
 
 int64_t snapshot_diff_bytes(const struct snapshot_vnode *vnode, size_t disk)
 {
@@ -24,16 +31,22 @@ bool snapshot_fits(const struct snapshot *snapshot, const struct snapshot_vnode 
 size_t snapshot_choose_home(const struct snapshot *snapshot, int64_t vnode_limit_bytes)
 {
 	size_t best = SIZE_MAX;
-	double best_share = -HUGE_VAL;
+	double best_score = -HUGE_VAL;
 	for (size_t i = 0; i < snapshot->disk_count; i++) {
 		const struct snapshot_disk *disk = &snapshot->disks[i];
 		if (disk->size_bytes == 0)
 			continue;
 		double promised_bytes = EXPECTED_GROWTH * (double)vnode_limit_bytes * (double)disk->open_vnodes;
-		double free_share = ((double)disk->room_bytes - promised_bytes) / (double)disk->size_bytes;
-		if (free_share > best_share) {
+		double score = snapshot_free_share(disk) - promised_bytes / (double)disk->size_bytes;
+		if (disk->solid) /* its room is for hot data, until the others are full */
+			score = fmin(snapshot_free_share(disk), 0) - 1;
+		else if (snapshot_free_share(disk) >= PLENTY_FREE_SHARE)
+			score += disk->awake + disk->duty;
+		if (disk->room_bytes <= 0)
+			score -= 2;
+		if (score > best_score) {
 			best = i;
-			best_share = free_share;
+			best_score = score;
 		}
 	}
 	return best;

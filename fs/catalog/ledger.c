@@ -3,7 +3,7 @@
 #include "base/array.h"
 #include "fs/catalog/sql.h"
 
-#define SELECT_COPIES "SELECT vnode, ino, id, disk, state, version, bytes, unsettled, sha256 FROM copies "
+#define SELECT_COPIES "SELECT vnode, ino, id, disk, state, version, bytes, unsettled, sha256, suspect FROM copies "
 #define COPY_KEY(copy) SQL_INT((copy)->vnode), SQL_INT((copy)->ino), SQL_INT((copy)->id)
 #define COPY_ARGUMENTS(copy)                                                                                           \
 	COPY_KEY(copy), SQL_INT((copy)->disk), SQL_INT((copy)->state), SQL_INT((copy)->version),                       \
@@ -40,6 +40,7 @@ static int read_copies(struct query *query, struct copy_list *list)
 		copy.digest.known = size == DIGEST_SIZE;
 		if (copy.digest.known)
 			memcpy(copy.digest.sha256, sha256, DIGEST_SIZE);
+		copy.suspect = query_int(query);
 		if (ARRAY_APPEND(list->items, list->count, copy))
 			return -ENOMEM;
 	}
@@ -50,7 +51,7 @@ int ledger_add(struct catalog *catalog, struct copy *copy)
 {
 	int err = catalog_next(catalog, SEQUENCE_COPY, &copy->id);
 	return err ? err
-	           : EXECUTE(catalog, "INSERT INTO copies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", COPY_ARGUMENTS(copy));
+	           : EXECUTE(catalog, "INSERT INTO copies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)", COPY_ARGUMENTS(copy));
 }
 
 int ledger_put(struct catalog *catalog, const struct copy *copy)
@@ -59,6 +60,11 @@ int ledger_put(struct catalog *catalog, const struct copy *copy)
 	               "UPDATE copies SET state = ?5, version = ?6, bytes = ?7, unsettled = ?8, sha256 = ?9 "
 	               "WHERE vnode = ?1 AND ino = ?2 AND id = ?3",
 	               COPY_ARGUMENTS(copy));
+}
+
+int ledger_suspect(struct catalog *catalog, const struct copy *copy)
+{
+	return EXECUTE(catalog, "UPDATE copies SET suspect = 1 WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
 }
 
 int ledger_remove(struct catalog *catalog, const struct copy *copy)
@@ -95,11 +101,12 @@ int ledger_list_file(struct catalog *catalog, int64_t vnode, int64_t ino, struct
 	return read_copies(&query, list);
 }
 
-int ledger_list_stale(struct catalog *catalog, int disk, int limit, struct copy_list *list)
+int ledger_list_stale(struct catalog *catalog, int disk, int64_t skipped, int limit, struct copy_list *list)
 {
 	QUERY(query, catalog,
-	      SELECT_COPIES "INDEXED BY copies_not_current WHERE disk = ? AND state != 0 AND state = 1 LIMIT ?",
-	      SQL_INT(disk), SQL_INT(limit));
+	      SELECT_COPIES "INDEXED BY copies_not_current WHERE disk = ? AND state != 0 AND state = 1 "
+	                    "ORDER BY vnode, ino, id LIMIT ? OFFSET ?",
+	      SQL_INT(disk), SQL_INT(limit), SQL_INT(skipped));
 	return read_copies(&query, list);
 }
 
@@ -128,6 +135,17 @@ int ledger_list_absent(struct catalog *catalog, int64_t vnode, int disk, int64_t
 	      SELECT_COPIES "WHERE vnode = ? AND ino > ? AND state = 0 GROUP BY ino HAVING sum(disk = ?) = 0 "
 	                    "ORDER BY ino LIMIT ?",
 	      SQL_INT(vnode), SQL_INT(after_ino), SQL_INT(disk), SQL_INT(limit));
+	return read_copies(&query, list);
+}
+
+int ledger_list_redirected(struct catalog *catalog, int disk, int limit, struct copy_list *list)
+{
+	QUERY(query, catalog,
+	      SELECT_COPIES
+	      "WHERE state = 0 AND vnode IN (SELECT id FROM vnodes WHERE disk != ?1 AND files > "
+	      "ifnull((SELECT files FROM holdings WHERE vnode = id AND disk = vnodes.disk AND state = 0), 0)) "
+	      "GROUP BY vnode, ino HAVING count(*) = 1 AND disk = ?1 LIMIT ?2",
+	      SQL_INT(disk), SQL_INT(limit));
 	return read_copies(&query, list);
 }
 

@@ -34,6 +34,7 @@ struct copy {
 	int64_t bytes;
 	int64_t unsettled;
 	struct digest digest;
+	bool suspect; /* it once failed to be read; only ledger_suspect sets this */
 };
 
 /* Starts as {0}, and is freed after a failure too. */
@@ -47,6 +48,7 @@ void copy_list_free(struct copy_list *list);
 /* Gives `copy` its id, and adds it. */
 int ledger_add(struct catalog *catalog, struct copy *copy);
 int ledger_put(struct catalog *catalog, const struct copy *copy);
+int ledger_suspect(struct catalog *catalog, const struct copy *copy);
 int ledger_remove(struct catalog *catalog, const struct copy *copy);
 
 /* Makes stale every current copy of a file but `kept_id`, which may be 0. */
@@ -58,7 +60,8 @@ int ledger_abandon_staged(struct catalog *catalog);
 
 /* The copies of one file, in every state. */
 int ledger_list_file(struct catalog *catalog, int64_t vnode, int64_t ino, struct copy_list *list);
-int ledger_list_stale(struct catalog *catalog, int disk, int limit, struct copy_list *list);
+/* Those of one vnode are adjacent. */
+int ledger_list_stale(struct catalog *catalog, int disk, int64_t skipped, int limit, struct copy_list *list);
 /* In the order of their ids. All are current. */
 int ledger_list_unsettled(struct catalog *catalog, int disk, int64_t after_id, int limit, struct copy_list *list);
 
@@ -67,6 +70,9 @@ int ledger_list_present(struct catalog *catalog, int64_t vnode, int disk, int64_
                         struct copy_list *list);
 int ledger_list_absent(struct catalog *catalog, int64_t vnode, int disk, int64_t after_ino, int limit,
                        struct copy_list *list);
+
+/* The copies on `disk` that are their file's only current one, although the file's home is another disk. */
+int ledger_list_redirected(struct catalog *catalog, int disk, int limit, struct copy_list *list);
 
 /* The value of `unsettled` for a copy whose writing ends now. */
 int64_t ledger_round(const struct catalog *catalog);

@@ -73,6 +73,7 @@ CREATE TABLE copies (
 	bytes INTEGER NOT NULL,
 	unsettled INTEGER NOT NULL,
 	sha256 BLOB,
+	suspect INTEGER NOT NULL DEFAULT 0,
 	PRIMARY KEY (vnode, ino, id)
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX copies_not_current ON copies (disk, state) WHERE state != 0;
@@ -94,6 +95,15 @@ CREATE TABLE totals (
 	PRIMARY KEY (name, disk)
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE heat (
+	ino INTEGER PRIMARY KEY,
+	heat REAL NOT NULL
+) STRICT;
+
+CREATE TABLE pins (
+	ino INTEGER PRIMARY KEY
+) STRICT;
+
 -- The triggers keep every sum right, whichever program changes the rows that it is a sum of.
 
 CREATE TRIGGER inode_added AFTER INSERT ON inodes BEGIN
@@ -111,6 +121,7 @@ CREATE TRIGGER inode_removed AFTER DELETE ON inodes BEGIN
 	UPDATE pool SET inodes = inodes - 1;
 	UPDATE vnodes SET files = files - 1, bytes = bytes - old.bytes WHERE old.stored AND id = old.vnode;
 	DELETE FROM xattrs WHERE ino = old.ino;
+	DELETE FROM pins WHERE ino = old.ino;
 END;
 
 CREATE TRIGGER copy_added AFTER INSERT ON copies BEGIN

@@ -186,6 +186,16 @@ int disk_get_space(const struct disk *disk, struct disk_space *space)
 	return 0;
 }
 
+int disk_touch(const struct disk *disk)
+{
+	AUTO_CLOSE int fd = check_fd(openat(disk->private_fd, LABEL_NAME, O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
+	if (fd < 0)
+		return fd;
+	char byte;
+	posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	return check_call(read(fd, &byte, 1));
+}
+
 int disk_sync(const struct disk *disk)
 {
 	return check_call(syncfs(disk->private_fd));

@@ -46,6 +46,9 @@ bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode)
 /* Of the disk's whole filesystem. It comes from the kernel's memory, and wakes nothing. */
 int disk_get_space(const struct disk *disk, struct disk_space *space);
 
+/* Reads from the device itself, which spins it up. */
+int disk_touch(const struct disk *disk);
+
 /* Makes everything that was written to the disk durable. */
 int disk_sync(const struct disk *disk);
 

@@ -2,6 +2,7 @@
 
 #include "base/array.h"
 #include "base/units.h"
+#include "fs/catalog/hints.h"
 #include "fs/catalog/inodes.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
@@ -33,7 +34,13 @@ int engine_report(struct engine *engine, struct report *report)
 
 	for (size_t i = 0; !err && i < engine->member_count; i++) {
 		const struct member *member = &engine->members[i];
-		struct disk_report disk = {.id = member->id, .path = member->path, .usage = survey.usage[i]};
+		struct disk_report disk = {.id = member->id,
+		                           .path = member->path,
+		                           .devices = member->drive ? drive_facts(member->drive)->devices : "",
+		                           .method = member->commanded ? drive_facts(member->drive)->method : "none",
+		                           .solid = member->solid,
+		                           .hub = member == engine->hub,
+		                           .usage = survey.usage[i]};
 		err = ARRAY_APPEND(report->disks, report->disk_count, disk);
 	}
 	for (size_t v = 0; !err && v < survey.snapshot.vnode_count; v++) {
@@ -80,6 +87,8 @@ int engine_locate(struct engine *engine, int64_t ino, struct location *location,
 		err = map_list_directory_vnodes(engine->catalog, ino, &location->vnodes, &location->vnode_count);
 	else if (!err)
 		err = locate_file(engine->catalog, &inode, location);
+	if (!err)
+		err = hints_is_pinned(engine->catalog, ino, &location->pinned);
 	return err ? error_set_errno(error, err, "cannot read the catalog") : 0;
 }
 

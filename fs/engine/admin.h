@@ -1,4 +1,4 @@
-/* What an administrator asks of an open pool. Only a move wakes a disk. */
+/* What an administrator asks of an open pool. Reports wake no disk. */
 #pragma once
 
 #include "fs/catalog/map.h"
@@ -21,19 +21,28 @@ enum disk_state {
 };
 
 struct disk_usage {
-	double load;
+	double load; /* all that it serves to clients */
 	int64_t vnodes;
-	int64_t size_bytes;      /* these two are of the whole filesystem, which other disks may share */
-	int64_t available_bytes; /* with spare and stale copies */
-	int64_t used_bytes;      /* current copies that have to stay */
-	int64_t spare_bytes;     /* current copies that can give way */
+	int64_t redirected_files; /* at most; exact unless a vnode's files are on three disks or more */
+	int64_t size_bytes;       /* these two are of the whole filesystem, which other disks may share */
+	int64_t available_bytes;  /* with spare and stale copies */
+	int64_t used_bytes;       /* current copies that have to stay */
+	int64_t spare_bytes;      /* current copies that can give way */
 	int64_t stale_bytes;
 };
+
+#define DISK_PROBLEM_SIZE 256
 
 struct disk_report {
 	int id;
 	const char *path;
 	enum disk_state state;
+	const char *devices;
+	const char *method; /* of its power commands */
+	bool solid;
+	bool hub;
+	int recent_spin_ups;             /* in the last 24 hours */
+	char problem[DISK_PROBLEM_SIZE]; /* why its last power command failed, or empty */
 	struct disk_usage usage;
 	struct power_totals power; /* since the pool was made, for the time that it was mounted */
 };
@@ -49,6 +58,7 @@ enum move_reason {
 	MOVE_SPREAD,
 	MOVE_COMMAND,
 	MOVE_HOME, /* the vnode stays; files that are elsewhere come back to it */
+	MOVE_ROOM, /* cold data leaves the hub */
 };
 
 struct move_report {
@@ -76,7 +86,7 @@ struct move_totals {
 struct wake_report {
 	time_t when;
 	int disk;
-	pid_t pid;
+	pid_t pid; /* 0 unless a client of the pool did it; `uid` is unknown then */
 	uid_t uid;
 	const char *operation;
 	char process[16];
@@ -113,6 +123,7 @@ void report_free(struct report *report);
 /* A regular file's vnode and copies, or the vnodes of the files that are directly in a directory. */
 struct location {
 	bool directory;
+	bool pinned;
 	struct vnode_row *vnodes;
 	size_t vnode_count;
 	struct copy_list copies;
@@ -135,3 +146,17 @@ int engine_find_disk(const struct engine *engine, uint64_t device, uint64_t inod
 
 /* Moves `vnode` to `disk` and waits until that is durable. The policy then leaves it there for a while. */
 int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_report *result, struct error *error);
+
+/* Puts a disk that is present in standby. If it takes no commands, the pool only stops counting on it being awake. */
+int engine_sleep_disk(struct engine *engine, int disk, struct error *error);
+int engine_wake_disk(struct engine *engine, const struct caller *caller, int disk, struct error *error);
+
+struct pin_report {
+	int disk;
+	int64_t files;
+	int64_t copied_bytes;
+};
+
+/* Gives the file, or all below the directory, a copy on the hub that stays, and waits for that. */
+int engine_pin(struct engine *engine, int64_t ino, struct pin_report *result, struct error *error);
+int engine_unpin(struct engine *engine, int64_t ino, struct error *error);

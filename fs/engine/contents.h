@@ -7,7 +7,7 @@ struct file;
 
 /* Touches no disk. All who open one inode share one `struct file`. */
 int engine_open_file(struct engine *engine, int64_t ino, struct file **file);
-void engine_close_file(struct engine *engine, struct file *file);
+void engine_close_file(struct engine *engine, struct file *file, bool could_write);
 
 /* These four return a count of bytes or an offset, or -errno. A file with no copy in reach gives -EIO. */
 ssize_t engine_read(struct engine *engine, const struct caller *caller, struct file *file, void *buffer, size_t size,

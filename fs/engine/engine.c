@@ -1,8 +1,9 @@
 /* Opening, starting and closing a pool. */
 #include "fs/engine/engine.h"
 
-#include "fs/engine/file.h"
+#include "fs/engine/fetcher.h"
 #include "fs/engine/keeper.h"
+#include "fs/engine/load.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/nodes.h"
@@ -14,6 +15,7 @@
 /* The longest that a change of names waits to become durable, as with ext4's journal. */
 #define COMMIT_PERIOD_S 5.0
 #define LEAST_COMMIT_PERIOD_REAL_S 0.5
+#define SAVE_PERIOD_S (6 * 3600.0)
 
 struct engine_config engine_default_config(void)
 {
@@ -21,7 +23,10 @@ struct engine_config engine_default_config(void)
 	                              .beta = POLICY_DEFAULT_BETA,
 	                              .idle_s = 600,
 	                              .bandwidth = 180000000,
-	                              .energy = ENERGY_DEFAULT_MODEL};
+	                              .energy = ENERGY_DEFAULT_MODEL,
+	                              .spin_up_budget = GOVERNOR_DEFAULT_BUDGET,
+	                              .replicas = policy_replicas(policy_find(POLICY_DEFAULT)),
+	                              .redirect = true};
 }
 
 static void discard(struct engine **pointer)
@@ -31,11 +36,30 @@ static void discard(struct engine **pointer)
 		return;
 	mover_free(engine->mover);
 	vnodes_free(engine);
+	heat_free(engine->heat);
 	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
 	members_close(engine);
 	catalog_close(engine->catalog);
 	free(engine->state_dir);
 	free(engine);
+}
+
+static int recall(struct engine *engine)
+{
+	engine->save_at_s = engine_now_s(engine) + SAVE_PERIOD_S;
+	CATALOG_GUARD(engine->catalog);
+	int err = power_load(engine);
+	return err ? err : load_open(engine);
+}
+
+/* Stores the totals, and what has been learned about disks and files. */
+static int save(struct engine *engine)
+{
+	engine->save_at_s = engine_now_s(engine) + SAVE_PERIOD_S;
+	int err = catalog_begin(engine->catalog);
+	if (!err)
+		err = power_save(engine);
+	return catalog_end(engine->catalog, err ? err : load_save(engine));
 }
 
 int engine_open(struct engine **out, const char *state_dir, const struct engine_config *config,
@@ -47,6 +71,9 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	*engine = (struct engine){.state_dir = realpath(state_dir, NULL),
 	                          .config = *config,
 	                          .clock = clock,
+	                          .pace_lock = PTHREAD_MUTEX_INITIALIZER,
+	                          .pace_changed = PTHREAD_COND_INITIALIZER,
+	                          .heat_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .nodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .vnodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .power_lock = PTHREAD_MUTEX_INITIALIZER};
@@ -60,19 +87,21 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	if (err)
 		return err;
 
-	err = power_load_totals(engine);
+	err = recall(engine);
 	if (!err)
 		err = mover_create(engine);
 	if (err)
 		return error_set_errno(error, err, "cannot read the totals of the pool in %s", state_dir);
-	engine->sampled_s = engine_now_s(engine);
 	*out = TAKE(engine);
 	return 0;
 }
 
 static void commit(void *context)
 {
-	catalog_sync(context);
+	struct engine *engine = context;
+	if (engine_now_s(engine) >= engine->save_at_s && !engine->config.read_only)
+		save(engine);
+	catalog_sync(engine->catalog);
 }
 
 int engine_start(struct engine *engine)
@@ -85,14 +114,17 @@ int engine_start(struct engine *engine)
 	                                                               .period_s = COMMIT_PERIOD_S,
 	                                                               .least_real_s = LEAST_COMMIT_PERIOD_REAL_S,
 	                                                               .tick = commit,
-	                                                               .context = engine->catalog});
+	                                                               .context = engine});
+	/* The mover comes before the threads that poke it. */
+	if (!err)
+		err = mover_start(engine->mover);
 	for (size_t i = 0; !err && i < engine->member_count; i++)
-		if (engine->members[i].disk && !engine->config.read_only)
+		if (engine->members[i].disk)
 			err = keeper_start(&engine->members[i]);
-	return err ? err : mover_start(engine->mover);
+	return err || engine->config.read_only ? err : fetcher_start(engine);
 }
 
-void engine_stop_moves(struct engine *engine)
+void engine_stop_copying(struct engine *engine)
 {
 	mover_stop(engine->mover);
 }
@@ -109,7 +141,7 @@ static int leave_clean(struct engine *engine)
 			err = space_sweep(member, &removed);
 		result = result ? result : err;
 	}
-	int err = power_save_totals(engine);
+	int err = save(engine);
 	return result ? result : err;
 }
 
@@ -118,9 +150,11 @@ int engine_close(struct engine *engine)
 	if (!engine)
 		return 0;
 	bool started = engine->committer;
-	mover_free(TAKE(engine->mover));
+	mover_stop(engine->mover);
+	fetcher_stop(engine);
 	for (size_t i = 0; i < engine->member_count; i++)
 		keeper_stop(&engine->members[i]);
+	mover_free(TAKE(engine->mover));
 	ticker_stop(engine->committer);
 	nodes_clear(engine, file_flush_and_free);
 

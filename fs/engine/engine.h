@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/error.h"
+#include "fs/disk/drive.h"
 #include "placement/energy.h"
 #include "placement/policy.h"
 
@@ -17,9 +18,14 @@ struct engine;
 struct engine_config {
 	const struct policy *policy;
 	double beta;       /* the share of a disk's time meant for clients; moves get the rest */
-	double idle_s;     /* a disk without traffic for this long is asleep */
+	double idle_s;     /* the least idle time before standby */
 	int64_t bandwidth; /* a disk's bytes a second */
 	struct energy_model energy;
+	struct drive_config drive;
+	int spin_up_budget; /* for each disk in 24 hours */
+	enum policy_replicas replicas;
+	bool redirect; /* new contents go to an awake disk when their home is asleep */
+	bool hand_off; /* and do not stay on a disk that goes to sleep */
 	bool read_only;
 	bool no_atime;
 };
@@ -48,8 +54,8 @@ int engine_check_mount_point(const struct engine *engine, const char *path, stru
 /* Repairs what a crash left, and starts the background work. It comes before any use of the pool's files. */
 int engine_start(struct engine *engine);
 
-/* Ends the moves, and with them every call that waits for one. No more are started. */
-void engine_stop_moves(struct engine *engine);
+/* Ends all copying, and with it every call that waits for some. No more is started. */
+void engine_stop_copying(struct engine *engine);
 
 /* Makes everything durable, and frees the engine whatever it returns. No other call may be running. Accepts NULL. */
 int engine_close(struct engine *engine);

@@ -1,17 +1,11 @@
 #include "fs/engine/file.h"
 
-#include "base/log.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
-#include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
 
 #include <stdatomic.h>
-#include <string.h>
-
-/* The kernel's read-ahead arrives slightly out of order, and a drive reads ahead as well. */
-#define SEQUENTIAL_WINDOW_BYTES MIB
 
 struct file *file_lock(struct file *file, bool exclusive)
 {
@@ -56,7 +50,8 @@ static int load_copies(const struct file *file, struct file_copy **copies, size_
 	for (size_t i = 0; i < rows.count; i++) {
 		struct member *member = members_find(file->engine, rows.items[i].disk);
 		if (member && rows.items[i].state == COPY_CURRENT)
-			(*copies)[(*count)++] = (struct file_copy){.row = rows.items[i], .member = member, .fd = -1};
+			(*copies)[(*count)++] = (struct file_copy){
+				.row = rows.items[i], .member = member, .fd = -1, .suspect = rows.items[i].suspect};
 	}
 	return 0;
 }
@@ -140,94 +135,6 @@ int file_end_transaction(struct file *file, int err)
 	return 0;
 }
 
-struct file_copy *file_copy_on(const struct file *file, const struct member *member)
-{
-	for (size_t i = 0; i < file->copy_count; i++)
-		if (file->copies[i].member == member)
-			return &file->copies[i];
-	return NULL;
-}
-
-struct file_copy *file_choose_copy(const struct file *file)
-{
-	const struct member *destination = vnode_destination(file->vnode);
-	struct file_copy *best = NULL;
-	int best_rank = -1;
-	for (size_t i = 0; i < file->copy_count; i++) {
-		const struct member *member = file->copies[i].member;
-		int rank = 4 * power_is_awake(member) + 2 * (member == destination) + (member == file->vnode->home);
-		if (member->disk && rank > best_rank) {
-			best = &file->copies[i];
-			best_rank = rank;
-		}
-	}
-	return best;
-}
-
-int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
-{
-	if (!copy || !copy->member->disk)
-		return -EIO;
-	power_access(copy->member, caller, file->ino);
-	if (copy->fd >= 0)
-		return copy->fd;
-
-	struct backing_name name = backing_name_of(&copy->row);
-	int fd = backing_open(copy->member->disk, &name);
-	if (fd < 0)
-		return fd == -EMFILE || fd == -ENFILE || fd == -ENOMEM ? fd : file_report_damage(copy, fd);
-
-	/* Readers share the lock, so another may have been first. */
-	int none = -1;
-	if (!atomic_compare_exchange_strong(&copy->fd, &none, fd))
-		close(fd);
-	return copy->fd;
-}
-
-int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
-{
-	int fd = file_access_copy(file, copy, caller);
-	if (fd < 0)
-		return fd;
-	struct backing_status status;
-	int err = backing_stat(fd, &status);
-	if (!err && status.size != file->size)
-		err = -ENODATA;
-	return err ? file_report_damage(copy, err) : fd;
-}
-
-int file_report_damage(const struct file_copy *copy, int err)
-{
-	const char *cause = err == -ENODATA   ? "it does not have the file's size"
-	                    : err == -EBADMSG ? "it does not match its checksum"
-	                                      : strerror(-err);
-	log_line(LOG_ERR, "cannot use %s/%s: %s", copy->member->path, engine_copy_path(&copy->row).text, cause);
-	return -EIO;
-}
-
-int file_discard_copy(struct file *file, const struct file_copy *copy)
-{
-	bool has_other = false;
-	for (size_t i = 0; i < file->copy_count; i++)
-		has_other |= &file->copies[i] != copy && file->copies[i].member->disk;
-	if (!has_other)
-		return -EBUSY;
-
-	struct copy row = copy->row;
-	row.state = COPY_STALE;
-	row.unsettled = COPY_SETTLED;
-	int err = catalog_begin(file->engine->catalog);
-	return file_end_transaction(file, err ? err : ledger_put(file->engine->catalog, &row));
-}
-
-void file_meter(struct file *file, int64_t offset, int64_t length, bool reading)
-{
-	/* The first read has to find the file. The first write goes wherever the filesystem is writing. */
-	int64_t last_end = atomic_exchange(&file->access_end, offset + length);
-	bool seeks = last_end < 0 ? reading : llabs(offset - last_end) > SEQUENTIAL_WINDOW_BYTES;
-	vnode_meter(file->engine, file->vnode, length, seeks);
-}
-
 void file_set_written(struct file *file, bool writing, int64_t size, int64_t bytes, struct timespec written_at)
 {
 	GUARD(&file->engine->nodes_lock);
@@ -273,7 +180,7 @@ int file_flush_locked(struct file *file)
 	return 0;
 }
 
-static bool is_writing(struct file *file)
+bool file_is_writing(struct file *file)
 {
 	GUARD(&file->engine->nodes_lock);
 	return file->writing;
@@ -281,7 +188,7 @@ static bool is_writing(struct file *file)
 
 int file_flush(struct file *file)
 {
-	if (!is_writing(file))
+	if (!file_is_writing(file))
 		return 0;
 	FILE_WRITE_GUARD(file);
 	return file_flush_locked(file);
@@ -295,15 +202,12 @@ int engine_open_file(struct engine *engine, int64_t ino, struct file **file)
 	return err;
 }
 
-void engine_close_file(UNUSED struct engine *engine, struct file *file)
+void engine_close_file(UNUSED struct engine *engine, struct file *file, bool could_write)
 {
-	if (is_writing(file)) {
-		FILE_WRITE_GUARD(file);
-		/* As on ext4, contents that took the place of others do not wait for write-back. */
-		if (file->writing && file->replaced)
-			backing_start_sync(file->copies[0].fd);
-		file->replaced = false;
-		file_flush_locked(file);
-	}
+	/* The old contents are given up for good within seconds. As on ext4, the new ones do not wait for write-back.
+	 */
+	if (could_write && atomic_exchange(&file->replaced, false))
+		file_sync_contents(file, &(struct caller){.operation = "close"});
+	file_flush(file);
 	file_drop(&file);
 }

@@ -10,7 +10,8 @@
 struct file_copy {
 	struct copy row; /* `unsettled` can be out of date */
 	struct member *member;
-	_Atomic int fd; /* -1 until first used */
+	_Atomic int fd;       /* -1 until first used */
+	_Atomic bool suspect; /* as in the ledger: it is the last choice, and vouches for no other copy */
 };
 
 /* A copy that is being made. It gets every change that the file gets, so a busy file still finishes moving. */
@@ -33,7 +34,7 @@ struct file {
 	size_t copy_count;
 	struct mirror *mirrors;
 	uint64_t change_count;
-	bool replaced; /* it was emptied, and has not been closed since */
+	_Atomic bool replaced; /* it was emptied, and its new contents have not been synced since */
 
 	/* Changed under both `lock` and engine.nodes_lock, and read under either. */
 	bool writing; /* it has one copy, marked COPY_WRITING, and the catalog may lag behind these three */
@@ -60,26 +61,28 @@ void file_drop(struct file **file);
 /* For a file that is still open when the engine closes. */
 void file_flush_and_free(struct file *file);
 
+bool file_is_writing(struct file *file);
 /* Gives the catalog the file's size and times, if it lags. Takes the lock only then. */
 int file_flush(struct file *file);
 
 /* Makes the contents durable. It holds the lock only to begin. */
 int file_sync_contents(struct file *file, const struct caller *caller);
 
-/* Counts an access in the load of the file's vnode. */
-void file_meter(struct file *file, int64_t offset, int64_t length, bool reading);
-
 /* The functions in this group need the lock, shared or exclusive. */
 
 struct file_copy *file_copy_on(const struct file *file, const struct member *member);
-/* The best copy to use: one on an awake disk, and then the one where the vnode belongs. NULL if none is in reach. */
+/* The best copy to change or to copy: on an awake disk, and then where the vnode belongs. NULL if none is in reach. */
 struct file_copy *file_choose_copy(const struct file *file);
+/* The best copy to read: on an awake disk that is not overloaded, and then the one that lets other disks sleep. */
+struct file_copy *file_choose_copy_to_read(const struct file *file);
 /* Notes an access to the copy's disk. Returns a descriptor that lasts while the lock is held, or -errno. */
 int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
 /* The same, after checking that the copy has the file's size. */
 int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
-/* Logs why a copy cannot be used, and returns -EIO. */
-int file_report_damage(const struct file_copy *copy, int err);
+/* The same for the best copy that passes the check, which `copy` is set to. */
+int file_access_best_copy(struct file *file, struct file_copy **copy, const struct caller *caller);
+/* Logs why a copy cannot be used, makes it suspect, and returns -EIO. */
+int file_report_damage(struct file_copy *copy, int err);
 void file_apply_written(const struct file *file, struct inode *inode);
 
 /* The functions below need the lock exclusively. */
@@ -91,5 +94,5 @@ void file_set_written(struct file *file, bool writing, int64_t size, int64_t byt
 /* catalog_end for a transaction that changed the file's copies. Pointers to them are invalid after it. */
 int file_end_transaction(struct file *file, int err);
 
-/* Makes `copy` stale. Returns -EBUSY, and does not, unless another current copy is in reach. */
+/* Makes `copy` stale. Returns -EBUSY, and does not, unless another current copy is in reach and seems sound. */
 int file_discard_copy(struct file *file, const struct file_copy *copy);

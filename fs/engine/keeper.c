@@ -6,6 +6,7 @@
 #include "fs/engine/file.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
+#include "fs/engine/standby.h"
 
 #include <math.h>
 #include <string.h>
@@ -58,24 +59,34 @@ static bool has_unsettled(struct member *member)
 	return list_unsettled(member, 0, 1, &copies) || copies.count;
 }
 
-static int visit_unsettled(struct member *member, void (*visit)(struct member *member, const struct copy *copy))
+/* `visit` returns whether the copy is one to count in `count`. */
+static int visit_unsettled(struct member *member, bool (*visit)(struct member *member, const struct copy *copy),
+                           size_t *count)
 {
 	for (int64_t after_id = 0;;) {
 		CLEANUP(copy_list_free) struct copy_list copies = {0};
 		int err = list_unsettled(member, after_id, BATCH_COPIES, &copies);
 		for (size_t i = 0; !err && i < copies.count; i++)
-			visit(member, &copies.items[i]);
+			*count += visit(member, &copies.items[i]);
 		if (err || copies.count < BATCH_COPIES)
 			return err;
 		after_id = copies.items[copies.count - 1].id;
 	}
 }
 
-static void flush_if_writing(struct member *member, const struct copy *copy)
+/* A mark that recovery could not resolve stays, and is no reason to sync again and again. */
+static bool flush_if_writing(struct member *member, const struct copy *copy)
 {
 	CLEANUP(file_drop) struct file *file = NULL;
-	if (copy->unsettled == COPY_WRITING && !file_get(member->engine, copy->ino, &file))
-		file_flush(file);
+	if (copy->unsettled != COPY_WRITING)
+		return true;
+	return !file_get(member->engine, copy->ino, &file) && file_is_writing(file) && !file_flush(file);
+}
+
+static bool name_copy(struct member *member, const struct copy *copy)
+{
+	keeper_name_copy(member, copy);
+	return true;
 }
 
 static int64_t end_round(struct catalog *catalog)
@@ -87,16 +98,16 @@ static int64_t end_round(struct catalog *catalog)
 int keeper_settle(struct member *member)
 {
 	GUARD(&member->settle_lock);
-	if (!member->disk || !has_unsettled(member))
-		return 0;
+	size_t count = 0;
+	int err = member->disk ? visit_unsettled(member, flush_if_writing, &count) : 0;
+	if (err || !count)
+		return err;
 
 	struct catalog *catalog = member->engine->catalog;
-	int err = visit_unsettled(member, flush_if_writing);
 	/* Whatever is written from here on belongs to a later round, which this sync does not vouch for. */
 	int64_t round = end_round(catalog);
 	power_access(member, &keeper, 0);
-	if (!err)
-		err = visit_unsettled(member, keeper_name_copy);
+	err = visit_unsettled(member, name_copy, &count);
 	if (!err)
 		err = disk_sync(member->disk);
 	if (err)
@@ -106,44 +117,47 @@ int keeper_settle(struct member *member)
 	return catalog_end(catalog, err ? err : ledger_settle(catalog, member->id, round));
 }
 
-static int keep(struct member *member, double now_s)
+/* Returns when to try the same again. */
+static double log_failure(const struct member *member, const char *work, int err)
+{
+	if (!err)
+		return 0;
+	log_line(LOG_ERR, "cannot %s disk %s: %s", work, member->path, strerror(-err));
+	return engine_now_s(member->engine) + RETRY_DELAY_S;
+}
+
+static void keep(struct member *member)
 {
 	struct engine *engine = member->engine;
-	if (member->settle_at_s && now_s >= member->settle_at_s) {
-		member->settle_at_s = 0;
+	double now_s = engine_now_s(engine);
+	if (member->settle_at_s > 0 && now_s >= member->settle_at_s) {
+		member->settle_at_s = log_failure(member, "sync", keeper_settle(member));
 		member->kept_commit_count = 0;
-		int err = keeper_settle(member);
-		if (err)
-			return err;
 	}
 
 	/* All work shows in the catalog first. One more than its count, so that 0 means "look". */
 	uint64_t commit_count = catalog_commit_count(engine->catalog) + 1;
 	if (member->kept_commit_count == commit_count)
-		return 0;
-	member->kept_commit_count = commit_count;
+		return;
+	if (member->settle_at_s <= 0 && has_unsettled(member))
+		member->settle_at_s = now_s + fmin(SETTLE_DELAY_S, engine->config.idle_s / 8);
+	if (!power_is_lively(member) || now_s < member->sweep_at_s)
+		return;
 
-	if (!member->settle_at_s && has_unsettled(member))
-		member->settle_at_s = now_s + fmin(SETTLE_DELAY_S, engine->config.idle_s / 4);
-	if (!space_is_ample(member, 0))
-		space_reclaim(member, 0);
+	member->kept_commit_count = commit_count;
 	int64_t removed = 0;
-	return space_sweep(member, &removed);
+	int err = space_sweep(member, &removed);
+	member->sweep_at_s = log_failure(member, "remove stale copies from", err);
+	if (!space_is_ample(member, 0))
+		space_reclaim(member, 0, SPACE_ANY_BUT_PINNED);
 }
 
 static void tick(void *context)
 {
 	struct member *member = context;
-	double now_s = engine_now_s(member->engine);
-	if (!power_is_awake(member) || now_s < member->retry_at_s)
-		return;
-
-	int err = keep(member, now_s);
-	if (err) {
-		log_line(LOG_ERR, "cannot sync or clean up disk %s: %s", member->path, strerror(-err));
-		member->retry_at_s = now_s + RETRY_DELAY_S;
-		member->kept_commit_count = 0;
-	}
+	if (power_is_awake(member) && !member->engine->config.read_only)
+		keep(member);
+	standby_watch(member);
 }
 
 int keeper_start(struct member *member)
@@ -151,7 +165,7 @@ int keeper_start(struct member *member)
 	return ticker_start(&member->keeper, &(struct ticker_config){
 						     .name = "keeper",
 						     .clock = member->engine->clock,
-						     .period_s = fmin(PERIOD_S, member->engine->config.idle_s / 4),
+						     .period_s = fmin(PERIOD_S, member->engine->config.idle_s / 8),
 						     .least_real_s = LEAST_PERIOD_REAL_S,
 						     .tick = tick,
 						     .context = member,

@@ -1,4 +1,4 @@
-/* Each disk has a keeper: a thread that does the disk's housework while it is awake anyway. */
+/* Each disk has a keeper: a thread that does the disk's housework while it is awake anyway, and stops it. */
 #pragma once
 
 #include "fs/engine/state.h"

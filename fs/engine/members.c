@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#define FAILING_S 3600.0
+
 struct member *members_find(const struct engine *engine, int id)
 {
 	for (size_t i = 0; i < engine->member_count; i++)
@@ -26,6 +28,7 @@ static int list_members(struct engine *engine)
 			.engine = engine,
 			.id = rows[i].id,
 			.path = TAKE(rows[i].path),
+			.command_lock = PTHREAD_MUTEX_INITIALIZER,
 			.settle_lock = PTHREAD_MUTEX_INITIALIZER,
 			.sweep_lock = PTHREAD_MUTEX_INITIALIZER,
 			.manifest_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -86,6 +89,53 @@ static int follow_swaps(struct engine *engine, size_t *found_at)
 	return catalog_end(engine->catalog, err);
 }
 
+static int open_drives(struct engine *engine)
+{
+	const struct drive_config *config = &engine->config.drive;
+	bool any_rotates = false;
+	for (size_t i = 0; i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		int err = member->disk ? drive_open(&member->drive, member->path, engine->state_dir, config) : 0;
+		if (err)
+			return err;
+		any_rotates |= member->drive && !drive_facts(member->drive)->solid;
+	}
+
+	for (size_t i = 0; i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		if (!member->drive)
+			continue;
+		const struct drive_facts *facts = drive_facts(member->drive);
+		member->commanded = facts->commandable;
+		member->solid = facts->solid && any_rotates;
+		if (!facts->commandable && !facts->solid && config->method != DRIVE_AUTO &&
+		    config->method != DRIVE_NONE)
+			log_line(LOG_WARNING, "disk %s gets no power commands: %s", member->path,
+			         member_why_not_commanded(member));
+	}
+	return 0;
+}
+
+const char *member_why_not_commanded(const struct member *member)
+{
+	const struct drive_facts *facts = drive_facts(member->drive);
+	if (facts->solid)
+		return "it is an SSD";
+	return facts->system ? "its device holds the root filesystem, swap or the state directory"
+	                     : "it has no device that takes them";
+}
+
+bool member_is_failing(const struct member *member)
+{
+	return engine_now_s(member->engine) < member->failing_until_s;
+}
+
+void member_note_failure(struct member *member, int err)
+{
+	if (err == -EIO || err == -EROFS || err == -EUCLEAN || err == -ENODEV || err == -EACCES || err == -EPERM)
+		member->failing_until_s = engine_now_s(member->engine) + FAILING_S;
+}
+
 int members_open(struct engine *engine, struct error *error)
 {
 	int err = list_members(engine);
@@ -105,6 +155,7 @@ int members_open(struct engine *engine, struct error *error)
 		struct disk_space space;
 		if (engine->members[i].disk && !disk_get_space(engine->members[i].disk, &space)) {
 			smallest_bytes = MIN(smallest_bytes, space.size_bytes);
+			engine->members[i].size_bytes = space.size_bytes;
 			present++;
 		}
 	}
@@ -116,12 +167,16 @@ int members_open(struct engine *engine, struct error *error)
 	engine->vnode_limit_bytes = ring_vnode_limit_bytes(smallest_bytes);
 
 	err = follow_swaps(engine, found_at);
-	return err ? error_set_errno(error, err, "cannot record the disks' new paths") : 0;
+	if (err)
+		return error_set_errno(error, err, "cannot record the disks' new paths");
+	err = open_drives(engine);
+	return err ? error_set_errno(error, err, "cannot find the disks' devices") : 0;
 }
 
 void members_close(struct engine *engine)
 {
 	for (size_t i = 0; i < engine->member_count; i++) {
+		drive_close(engine->members[i].drive);
 		disk_close(engine->members[i].disk);
 		free(engine->members[i].path);
 	}

@@ -2,6 +2,8 @@
 
 #include "base/array.h"
 #include "base/log.h"
+#include "fs/catalog/hints.h"
+#include "fs/engine/load.h"
 #include "fs/engine/move.h"
 #include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
@@ -53,7 +55,7 @@ static int record_outcome(struct mover *mover, const struct move *move)
 	mover->totals.completed += !move->err;
 	mover->totals.preempted += move->err == -ECANCELED;
 	mover->totals.failed += move->err && move->err != -ECANCELED;
-	mover->totals.copied_bytes += (double)move->copied_bytes;
+	mover->totals.copied_bytes += (double)move->copier.copied_bytes;
 	mover->totals.reused_bytes += move->err ? 0 : (double)move->reused_bytes;
 
 	int err = catalog_begin(catalog);
@@ -78,8 +80,10 @@ static void finish(struct mover *mover, struct move *move)
 	struct move_report report = move_describe(move);
 	report.running = false;
 	report.err = move->from == move->to ? move->err : record_outcome(mover, move);
-	if (!report.err)
+	if (!report.err) {
 		move->vnode->home = move->to;
+		move->vnode->placed = move->vnode->placed || (move->reason != MOVE_HOME && move->reason != MOVE_ROOM);
+	}
 	move->vnode->moving_to = NULL;
 
 	bool failed = report.err && report.err != -ECANCELED;
@@ -104,13 +108,7 @@ static int start(struct mover *mover, int64_t vnode_id, struct member *to, enum 
 	AUTO_FREE struct move *move = malloc(sizeof(*move));
 	if (!move)
 		return -ENOMEM;
-	*move = (struct move){.engine = engine,
-	                      .to = to,
-	                      .reason = reason,
-	                      .when_done = mover->ticker,
-	                      .request = request,
-	                      .lock = PTHREAD_MUTEX_INITIALIZER,
-	                      .changed = PTHREAD_COND_INITIALIZER};
+	*move = (struct move){.engine = engine, .to = to, .reason = reason, .request = request};
 
 	struct vnode_row row;
 	pthread_mutex_lock(catalog_mutex(engine->catalog));
@@ -147,7 +145,7 @@ static bool clear_the_way(const struct mover *mover, const struct member *from, 
 	struct move *in_the_way[] = {move_on(mover, from), move_on(mover, to)};
 	for (size_t i = 0; i < COUNT_OF(in_the_way); i++)
 		if (in_the_way[i] && !in_the_way[i]->request)
-			move_cancel(in_the_way[i]);
+			copier_cancel(&in_the_way[i]->copier);
 	return !in_the_way[0] && !in_the_way[1];
 }
 
@@ -182,10 +180,11 @@ static int describe_moves(const struct mover *mover, struct survey *survey)
 	LL_FOREACH(mover->moves, move) {
 		struct snapshot_move running = {.vnode = survey_find_vnode(survey, move->vnode->id),
 		                                .to = (size_t)(move->to - members),
-		                                .staged_bytes = move->staged_bytes};
+		                                .staged_bytes = move->copier.staged_bytes};
 		if (move->request)
 			snapshot->disks[move->from - members].claimed = snapshot->disks[running.to].claimed = true;
-		else if (!move->cancelled && ARRAY_APPEND(snapshot->running, snapshot->running_count, running))
+		else if (!move->copier.cancelled && move->reason != MOVE_ROOM &&
+		         ARRAY_APPEND(snapshot->running, snapshot->running_count, running))
 			return -ENOMEM;
 	}
 	return 0;
@@ -205,8 +204,8 @@ static int follow_plan(struct mover *mover, struct survey *survey, const struct 
 {
 	struct move *move;
 	LL_FOREACH(mover->moves, move)
-		if (!move->request && move->reason != MOVE_HOME && !is_planned(survey, plan, move))
-			move_cancel(move);
+		if ((move->reason == MOVE_GATHER || move->reason == MOVE_SPREAD) && !is_planned(survey, plan, move))
+			copier_cancel(&move->copier);
 
 	int err = 0;
 	for (size_t i = 0; !err && i < plan->move_count; i++) {
@@ -225,7 +224,7 @@ static int follow_plan(struct mover *mover, struct survey *survey, const struct 
 	return err;
 }
 
-/* Files are away from home after a move that was pre-empted, or when home was full or missing. */
+/* Files are away from home after a move that was pre-empted, or when home was asleep, full or missing. */
 static int bring_files_home(struct mover *mover, const struct survey *survey)
 {
 	int err = 0;
@@ -233,11 +232,44 @@ static int bring_files_home(struct mover *mover, const struct survey *survey)
 		const struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
 		const struct snapshot_disk *disk = &survey->snapshot.disks[vnode->disk];
 		struct member *home = &mover->engine->members[vnode->disk];
-		if (survey->away[v] && disk->awake && !disk->claimed && !move_on(mover, home) &&
+		if (survey->away[v] && power_is_lively(home) && !disk->claimed && !move_on(mover, home) &&
 		    snapshot_diff_bytes(vnode, vnode->disk) <= disk->room_bytes)
 			err = start(mover, survey->vnodes[v].id, home, MOVE_HOME, NULL);
 	}
 	return err;
+}
+
+static int make_room_on_hub(struct mover *mover, struct survey *survey)
+{
+	struct engine *engine = mover->engine;
+	struct member *hub = engine->hub;
+	if (!engine->room_wanted || !hub || move_on(mover, hub))
+		return 0;
+	engine->room_wanted = false;
+
+	for (size_t i = 0; i < engine->member_count; i++)
+		survey->snapshot.disks[i].claimed |= move_on(mover, &engine->members[i]) != NULL;
+	struct snapshot_move move;
+	if (!hub_choose_move_for_room(&survey->snapshot, (size_t)(hub - engine->members), &move))
+		return 0;
+	return start(mover, survey->vnodes[move.vnode].id, &engine->members[move.to], MOVE_ROOM, NULL);
+}
+
+/* Pinned files are on the hub, so with pins it stays the same disk. */
+static int elect_hub(struct engine *engine, const struct snapshot *snapshot)
+{
+	CATALOG_GUARD(engine->catalog);
+	bool has_pins = false;
+	int err = hints_any_pin(engine->catalog, &has_pins);
+	if (err)
+		return err;
+	engine->has_pins = has_pins;
+
+	const struct member *hub = engine->hub;
+	size_t current = hub ? (size_t)(hub - engine->members) : SIZE_MAX;
+	size_t elected = hub_elect(snapshot->disks, snapshot->disk_count, current, has_pins);
+	engine->hub = elected == SIZE_MAX ? NULL : &engine->members[elected];
+	return 0;
 }
 
 static int play(struct mover *mover)
@@ -253,11 +285,15 @@ static int play(struct mover *mover)
 	CLEANUP(plan_free) struct plan plan = {0};
 	int err = survey_take(engine, &survey);
 	if (!err)
+		err = elect_hub(engine, &survey.snapshot);
+	if (!err)
 		err = describe_moves(mover, &survey);
 	if (!err)
 		err = policy_plan(engine->config.policy, &survey.snapshot, &plan);
 	if (!err)
 		err = follow_plan(mover, &survey, &plan);
+	if (!err)
+		err = make_room_on_hub(mover, &survey);
 	return err ? err : bring_files_home(mover, &survey);
 }
 
@@ -265,7 +301,7 @@ static void tick(void *context)
 {
 	struct mover *mover = context;
 	GUARD(&mover->lock);
-	vnodes_sample(mover->engine);
+	load_sample(mover->engine);
 
 	struct move *move;
 	struct move *later;
@@ -291,6 +327,13 @@ int mover_create(struct engine *engine)
 
 int mover_start(struct mover *mover)
 {
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(mover->engine, &survey);
+	if (!err)
+		err = elect_hub(mover->engine, &survey.snapshot);
+	if (err)
+		return err;
+
 	GUARD(&mover->lock);
 	return ticker_start(&mover->ticker, &(struct ticker_config){.name = "mover",
 	                                                            .clock = mover->engine->clock,
@@ -300,14 +343,18 @@ int mover_start(struct mover *mover)
 	                                                            .context = mover});
 }
 
+void mover_poke(struct engine *engine)
+{
+	if (engine->mover)
+		ticker_poke(engine->mover->ticker);
+}
+
 void mover_stop(struct mover *mover)
 {
 	GUARD(&mover->lock);
 	mover->stopping = true;
 	start_requests(mover);
-	struct move *move;
-	LL_FOREACH(mover->moves, move)
-		move_cancel(move);
+	copier_cancel_all(mover->engine);
 	while (mover->moves)
 		pthread_cond_wait(&mover->ended, &mover->lock);
 }

@@ -15,6 +15,7 @@ struct node {
 	uint64_t lookups;
 	struct file *file;
 	bool unlinked;
+	int sync_err; /* the file's, while it is closed */
 	UT_hash_handle hh;
 };
 
@@ -143,6 +144,7 @@ int nodes_add_file(struct engine *engine, const struct inode *inode, struct file
 		return -ENOMEM;
 	node->file = file;
 	file->references = 1;
+	file->sync_err = node->sync_err;
 	return 0;
 }
 
@@ -155,6 +157,7 @@ bool nodes_release_file(struct engine *engine, struct file *file)
 	struct node *node = last ? find(engine, file->ino) : NULL;
 	if (node) {
 		node->file = NULL;
+		node->sync_err = file->sync_err;
 		orphaned = drop_if_unused(engine, node);
 	}
 	pthread_mutex_unlock(&engine->nodes_lock);

@@ -2,21 +2,30 @@
 
 #include "base/array.h"
 #include "base/io.h"
+#include "base/log.h"
 #include "fs/catalog/entries.h"
+#include "fs/engine/mover.h"
 
 #include <fcntl.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-static double asleep_from_s(const struct member *member)
-{
-	return member->last_access_s + member->engine->config.idle_s;
-}
+/* The share of the idle time for which a disk is lively after an access. */
+#define LIVELY_SHARE 0.25
 
 bool power_is_awake(const struct member *member)
 {
-	return member->disk && engine_now_s(member->engine) < asleep_from_s(member);
+	return member->disk && !member->stopped && engine_now_s(member->engine) < member->asleep_from_s;
+}
+
+bool power_is_lively(const struct member *member)
+{
+	double idle_s = member->engine->config.idle_s;
+	double idle_for_s = engine_now_s(member->engine) - member->last_access_s;
+	/* Well beyond the idle time, something is holding it awake. */
+	return power_is_awake(member) &&
+	       (member->solid || idle_for_s < LIVELY_SHARE * idle_s || idle_for_s > 2 * idle_s);
 }
 
 /* Brings the times in each state up to now, and returns now. Needs the power lock. */
@@ -24,13 +33,29 @@ static double account(struct member *member)
 {
 	double now_s = engine_now_s(member->engine);
 	double span_s = now_s - member->accounted_s;
-	double active_s = fmin(fmax(asleep_from_s(member) - member->accounted_s, 0), span_s);
+	double active_s = fmin(fmax(member->asleep_from_s - member->accounted_s, 0), span_s);
 	if (member->disk) {
 		member->power.active_s += active_s;
 		member->power.standby_s += span_s - active_s;
+		duty_record(&member->duty, true, active_s);
+		duty_record(&member->duty, false, span_s - active_s);
 	}
 	member->accounted_s = now_s;
 	return now_s;
+}
+
+double power_duty(struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	account(member);
+	return duty_share(&member->duty);
+}
+
+/* Needs the power lock. */
+static void keep_awake(struct member *member, double now_s)
+{
+	member->last_access_s = now_s;
+	member->asleep_from_s = member->commanded || member->solid ? HUGE_VAL : now_s + member->engine->config.idle_s;
 }
 
 /* Returns whether the disk was asleep. */
@@ -38,18 +63,30 @@ static bool note_access(struct member *member)
 {
 	GUARD(&member->engine->power_lock);
 	double now_s = account(member);
-	bool asleep = now_s >= asleep_from_s(member);
-	member->power.spin_ups += asleep;
-	member->last_access_s = now_s;
+	bool asleep = now_s >= member->asleep_from_s;
+	if (asleep) {
+		member->power.spin_ups++;
+		governor_note_spin_up(&member->governor, now_s - member->asleep_from_s, now_s);
+	}
+	keep_awake(member, now_s);
 	return asleep;
 }
 
+/* The kernel names the thread that asked. People know its process. */
 static void name_process(struct wake_report *wake)
 {
 	char path[64];
+	char status[1024] = {0};
+	snprintf(path, sizeof(path), "/proc/%d/status", wake->pid);
+	AUTO_CLOSE int status_fd = open(path, O_RDONLY | O_CLOEXEC);
+	const char *line = io_read_at(status_fd, status, sizeof(status) - 1, 0) > 0 ? strstr(status, "\nTgid:") : NULL;
+	if (!line)
+		return;
+	wake->pid = (pid_t)strtol(line + strlen("\nTgid:"), NULL, 10);
+
 	snprintf(path, sizeof(path), "/proc/%d/comm", wake->pid);
 	AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
-	ssize_t length = fd < 0 ? 0 : io_read_at(fd, wake->process, sizeof(wake->process), 0);
+	ssize_t length = io_read_at(fd, wake->process, sizeof(wake->process), 0);
 	wake->process[length > 0 ? length - 1 : 0] = '\0'; /* in place of the newline */
 }
 
@@ -61,16 +98,13 @@ static void name_file(struct engine *engine, int64_t ino, struct wake_report *wa
 		snprintf(wake->path, sizeof(wake->path), "%s", path);
 }
 
-void power_access(struct member *member, const struct caller *caller, int64_t ino)
+static void record_wake(struct member *member, const struct caller *caller, int64_t ino)
 {
-	if (!note_access(member))
-		return;
-
 	struct engine *engine = member->engine;
 	struct wake_report wake = {.when = time(NULL),
 	                           .disk = member->id,
 	                           .pid = caller->pid,
-	                           .uid = caller->pid ? caller->uid : getuid(),
+	                           .uid = caller->uid,
 	                           .operation = caller->operation};
 	name_process(&wake);
 	name_file(engine, ino, &wake);
@@ -79,14 +113,90 @@ void power_access(struct member *member, const struct caller *caller, int64_t in
 	engine->wakes[engine->wake_count++ % WAKE_LOG_LENGTH] = wake;
 }
 
+/* All who need the disk wait here for the one command. After a failure they go on: most drives start on a read. */
+static void send_wake(struct member *member)
+{
+	GUARD(&member->command_lock);
+	if (!member->stopped)
+		return;
+	struct error error;
+	power_note_outcome(member, drive_wake(member->drive, &error) ? &error : NULL);
+	note_access(member);
+	member->stopped = false;
+}
+
+void power_access(struct member *member, const struct caller *caller, int64_t ino)
+{
+	bool woke = note_access(member);
+	if (woke)
+		record_wake(member, caller, ino);
+	if (member->stopped)
+		send_wake(member);
+	if (woke) /* files may be waiting to come home */
+		mover_poke(member->engine);
+}
+
+void power_note_client(struct member *member, bool writes)
+{
+	GUARD(&member->engine->power_lock);
+	member->last_client_s = engine_now_s(member->engine);
+	governor_note_access(&member->governor, writes, member->last_client_s);
+}
+
+void power_note_traffic(struct member *member, const char *operation)
+{
+	member->stopped = false;
+	if (!note_access(member))
+		return;
+	record_wake(member, &(struct caller){.operation = operation}, 0);
+	mover_poke(member->engine);
+}
+
+bool power_mark_asleep(struct member *member, double last_access_s)
+{
+	GUARD(&member->engine->power_lock);
+	if (member->last_access_s > last_access_s)
+		return false;
+	member->asleep_from_s = fmin(member->asleep_from_s, account(member));
+	member->stopped = member->commanded;
+	return true;
+}
+
+void power_unmark_asleep(struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	member->asleep_from_s = HUGE_VAL;
+	member->stopped = false;
+}
+
+void power_note_outcome(struct member *member, const struct error *failure)
+{
+	if (failure)
+		log_line(LOG_WARNING, "disk %s: %s", member->path, failure->message);
+	GUARD(&member->engine->power_lock);
+	snprintf(member->problem, sizeof(member->problem), "%.*s", (int)sizeof(member->problem) - 1,
+	         failure ? failure->message : "");
+}
+
+bool power_wants_standby(struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	double now_s = engine_now_s(member->engine);
+	return governor_wants_standby(&member->governor, now_s - member->last_access_s, member->redirected_files,
+	                              now_s);
+}
+
 int power_report(struct engine *engine, struct report *report)
 {
 	GUARD(&engine->power_lock);
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
-		bool awake = account(member) < asleep_from_s(member);
-		report->disks[i].state = !member->disk ? DISK_MISSING : awake ? DISK_ACTIVE : DISK_STANDBY;
-		report->disks[i].power = member->power;
+		struct disk_report *disk = &report->disks[i];
+		double now_s = account(member);
+		disk->state = !member->disk ? DISK_MISSING : now_s < member->asleep_from_s ? DISK_ACTIVE : DISK_STANDBY;
+		disk->power = member->power;
+		disk->recent_spin_ups = governor_recent_spin_ups(&member->governor, now_s);
+		memcpy(disk->problem, member->problem, sizeof(disk->problem));
 	}
 	for (uint64_t i = engine->wake_count - MIN(engine->wake_count, WAKE_LOG_LENGTH); i < engine->wake_count; i++)
 		if (ARRAY_APPEND(report->wakes, report->wake_count, engine->wakes[i % WAKE_LOG_LENGTH]))
@@ -94,32 +204,69 @@ int power_report(struct engine *engine, struct report *report)
 	return 0;
 }
 
-static int exchange_totals(struct engine *engine, bool save)
+/* What a disk remembers from one mount to the next. */
+struct memory {
+	struct power_totals power;
+	struct duty duty;
+	double recent_spin_ups;
+	double threshold;
+	double hub;
+};
+
+static int exchange(struct member *member, struct memory *memory, bool save)
+{
+	const struct total totals[] = {{"active_s", &memory->power.active_s},
+	                               {"standby_s", &memory->power.standby_s},
+	                               {"spin_ups", &memory->power.spin_ups},
+	                               {"duty_awake", &memory->duty.awake},
+	                               {"duty_weight", &memory->duty.weight},
+	                               {"recent_spin_ups", &memory->recent_spin_ups},
+	                               {"threshold", &memory->threshold},
+	                               {"hub", &memory->hub},
+	                               {0}};
+	return (save ? map_put_totals : map_get_totals)(member->engine->catalog, member->id, totals);
+}
+
+int power_load(struct engine *engine)
+{
+	const struct engine_config *config = &engine->config;
+	struct governor_settings settings = {config->idle_s, config->spin_up_budget, config->energy};
+	double now_s = engine_now_s(engine);
+	for (size_t i = 0; i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		struct memory memory;
+		int err = exchange(member, &memory, false);
+		if (err)
+			return err;
+		member->power = memory.power;
+		member->duty = memory.duty;
+		member->accounted_s = now_s;
+		member->last_client_s = -HUGE_VAL;
+		keep_awake(member, now_s);
+		governor_init(&member->governor, &settings, (int)memory.recent_spin_ups, memory.threshold, now_s);
+		if (memory.hub > 0)
+			engine->hub = member;
+	}
+	return 0;
+}
+
+static struct memory recall(struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	double now_s = account(member);
+	return (struct memory){.power = member->power,
+	                       .duty = member->duty,
+	                       .recent_spin_ups = governor_recent_spin_ups(&member->governor, now_s),
+	                       .threshold = member->governor.threshold,
+	                       .hub = member == member->engine->hub};
+}
+
+int power_save(struct engine *engine)
 {
 	int err = 0;
 	for (size_t i = 0; !err && i < engine->member_count; i++) {
-		struct member *member = &engine->members[i];
-		const struct total totals[] = {{"active_s", &member->power.active_s},
-		                               {"standby_s", &member->power.standby_s},
-		                               {"spin_ups", &member->power.spin_ups},
-		                               {0}};
-		if (save)
-			account(member);
-		else
-			member->last_access_s = member->accounted_s = engine_now_s(engine);
-		err = (save ? map_put_totals : map_get_totals)(engine->catalog, member->id, totals);
+		struct memory memory = recall(&engine->members[i]);
+		err = exchange(&engine->members[i], &memory, true);
 	}
 	return err;
-}
-
-int power_load_totals(struct engine *engine)
-{
-	CATALOG_GUARD(engine->catalog);
-	return exchange_totals(engine, false);
-}
-
-int power_save_totals(struct engine *engine)
-{
-	int err = catalog_begin(engine->catalog);
-	return catalog_end(engine->catalog, err ? err : exchange_totals(engine, true));
 }

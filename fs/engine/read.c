@@ -1,7 +1,8 @@
 /* Reading a file, from whichever current copy is best at that moment. */
 #include "fs/engine/attributes.h"
 #include "fs/engine/contents.h"
-#include "fs/engine/file.h"
+#include "fs/engine/load.h"
+#include "fs/engine/power.h"
 
 #include <stdatomic.h>
 
@@ -16,7 +17,21 @@ static int read_copy(struct file *file, struct file_copy *copy, const struct cal
 	if (fd < 0)
 		return fd;
 	int err = backing_read(fd, buffer, size, offset);
-	return err ? file_report_damage(copy, err) : 0;
+	if (err)
+		return file_report_damage(copy, err);
+	load_note(file, copy->member, offset, (int64_t)size, false);
+	return 0;
+}
+
+/* Waits for the disk that a read at `offset` needs, without the file's lock. */
+static void wake_for_read(struct file *file, const struct caller *caller, int64_t offset)
+{
+	file_lock(file, false);
+	const struct file_copy *copy = offset < file->size ? file_choose_copy_to_read(file) : NULL;
+	struct member *member = copy ? copy->member : NULL;
+	file_unlock(&file);
+	if (member && !power_is_awake(member))
+		power_access(member, caller, file->ino);
 }
 
 static ssize_t read_any_copy(struct file *file, const struct caller *caller, void *buffer, size_t size, int64_t offset)
@@ -26,7 +41,7 @@ static ssize_t read_any_copy(struct file *file, const struct caller *caller, voi
 		return 0;
 	size = MIN(size, (size_t)(file->size - offset));
 
-	struct file_copy *best = file_choose_copy(file);
+	struct file_copy *best = file_choose_copy_to_read(file);
 	int err = read_copy(file, best, caller, buffer, size, offset);
 	for (size_t i = 0; err == -EIO && i < file->copy_count; i++)
 		if (&file->copies[i] != best)
@@ -37,9 +52,8 @@ static ssize_t read_any_copy(struct file *file, const struct caller *caller, voi
 ssize_t engine_read(struct engine *engine, const struct caller *caller, struct file *file, void *buffer, size_t size,
                     int64_t offset)
 {
+	wake_for_read(file, caller, offset);
 	ssize_t count = read_any_copy(file, caller, buffer, size, offset);
-	if (count > 0)
-		file_meter(file, offset, count, true);
 	if (count >= 0 && !atomic_exchange(&file->atime_checked, true))
 		attributes_note_access(engine, file->ino);
 	return count;
@@ -50,11 +64,15 @@ int64_t engine_seek(UNUSED struct engine *engine, const struct caller *caller, s
 {
 	if (whence != SEEK_DATA && whence != SEEK_HOLE)
 		return -EINVAL;
+	wake_for_read(file, caller, offset);
 	FILE_READ_GUARD(file);
 	if (offset < 0 || offset >= file->size)
 		return -ENXIO;
 	/* A copy that was cut short must not pass for one that ends in a hole. */
-	int fd = file_access_whole_copy(file, file_choose_copy(file), caller);
+	struct file_copy *copy = file_choose_copy_to_read(file);
+	int fd = file_access_whole_copy(file, copy, caller);
+	if (fd == -EIO)
+		fd = file_access_best_copy(file, &copy, caller);
 	return fd < 0 ? fd : backing_seek(fd, offset, whence);
 }
 

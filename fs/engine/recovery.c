@@ -1,7 +1,10 @@
 #include "fs/engine/recovery.h"
 
+#include "base/log.h"
 #include "fs/catalog/inodes.h"
 #include "fs/engine/nodes.h"
+
+#include <inttypes.h>
 
 #define BATCH_COPIES 256
 
@@ -43,6 +46,9 @@ static int recover_copy(struct member *member, struct copy *copy)
 	AUTO_CLOSE int fd = has_twin ? -1 : backing_open(member->disk, &name);
 	if (fd == -ENOENT) {
 		/* The file's first copy never reached the disk, so it is empty, as it would be on ext4. */
+		if (inode.size)
+			log_line(LOG_WARNING, "inode %" PRId64 " is empty: its contents had not reached disk %s",
+			         inode.ino, member->path);
 		inode.size = inode.bytes = 0;
 		inode.stored = false;
 		copy->state = COPY_STALE;

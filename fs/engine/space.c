@@ -1,8 +1,9 @@
 #include "fs/engine/space.h"
 
 #include "base/array.h"
+#include "fs/catalog/hints.h"
 #include "fs/disk/manifest.h"
-#include "fs/engine/file.h"
+#include "fs/engine/load.h"
 #include "fs/engine/power.h"
 #include "fs/engine/survey.h"
 
@@ -36,32 +37,10 @@ bool space_is_ample(const struct member *member, int64_t bytes)
 	return shortfall_bytes(member, bytes) <= 0;
 }
 
-int space_choose_disk(struct member *preferred, int64_t bytes, bool full, struct member **chosen)
+int64_t space_room_bytes(const struct member *member)
 {
-	*chosen = preferred;
-	if (!full && space_is_ample(preferred, bytes))
-		return 0;
-
-	struct engine *engine = preferred->engine;
-	CLEANUP(survey_free) struct survey survey;
-	int err = survey_take(engine, &survey);
-	if (err)
-		return err;
-
-	const struct snapshot_disk *disks = survey.snapshot.disks;
-	size_t best = full || !preferred->disk ? SIZE_MAX : (size_t)(preferred - engine->members);
-	if (best != SIZE_MAX && disks[best].room_bytes >= bytes)
-		return 0;
-	for (size_t i = 0; i < engine->member_count; i++) {
-		bool eligible = disks[i].size_bytes && !space_is_shared(preferred, &engine->members[i]) &&
-		                (!full || survey.usage[i].available_bytes >= bytes);
-		if (eligible && (best == SIZE_MAX || disks[i].room_bytes > disks[best].room_bytes))
-			best = i;
-	}
-	if (best == SIZE_MAX)
-		return -ENOSPC;
-	*chosen = &engine->members[best];
-	return 0;
+	int64_t shortfall = shortfall_bytes(member, 0);
+	return shortfall == INT64_MAX ? -1 : member->evictable_bytes - shortfall;
 }
 
 static bool last_of_its_vnode(const struct copy_list *list, size_t i)
@@ -82,54 +61,83 @@ static void remove_vnode_if_empty(struct member *member, int64_t vnode)
 		manifest_remove_vnode(member->disk, vnode);
 }
 
-static int remove_copies(struct member *member, const struct copy_list *stale)
+/* Leaves in the list the copies whose files are gone for good. Returns the last error, or 0. */
+static int remove_files(struct member *member, struct copy_list *stale)
+{
+	int result = 0;
+	size_t gone = 0;
+	size_t synced = 0;
+	for (size_t i = 0; i < stale->count; i++) {
+		struct backing_name name = backing_name_of(&stale->items[i]);
+		bool last = last_of_its_vnode(stale, i);
+		int err = backing_remove(member->disk, &name);
+		if (!err)
+			stale->items[gone++] = stale->items[i];
+
+		/* A power cut must not bring back a file whose row is gone, which nothing would remove again. */
+		int sync_err = last ? disk_sync_vnode(member->disk, name.vnode) : 0;
+		if (last)
+			synced = gone = sync_err ? synced : gone;
+		if (err || sync_err)
+			result = err ? err : sync_err;
+	}
+	stale->count = synced;
+	return result;
+}
+
+static int remove_rows(struct member *member, const struct copy_list *gone)
 {
 	struct catalog *catalog = member->engine->catalog;
-
-	/* First the commits that made them stale: a power cut must not bring back a row whose file is gone. */
-	int err = catalog_sync(catalog);
-	power_access(member, &cleaner, 0);
-	for (size_t i = 0; !err && i < stale->count; i++) {
-		struct backing_name name = backing_name_of(&stale->items[i]);
-		err = backing_remove(member->disk, &name);
-		/* Nor a file whose row is gone, which nothing would remove again. */
-		if (!err && last_of_its_vnode(stale, i))
-			err = disk_sync_vnode(member->disk, name.vnode);
-	}
-	if (err)
-		return err;
-
-	err = catalog_begin(catalog);
-	for (size_t i = 0; !err && i < stale->count; i++)
-		err = ledger_remove(catalog, &stale->items[i]);
+	int err = catalog_begin(catalog);
+	for (size_t i = 0; !err && i < gone->count; i++)
+		err = ledger_remove(catalog, &gone->items[i]);
 	err = catalog_end(catalog, err);
 
-	for (size_t i = 0; !err && i < stale->count; i++)
-		if (last_of_its_vnode(stale, i))
-			remove_vnode_if_empty(member, stale->items[i].vnode);
+	for (size_t i = 0; !err && i < gone->count; i++)
+		if (last_of_its_vnode(gone, i))
+			remove_vnode_if_empty(member, gone->items[i].vnode);
 	return err;
 }
 
-static int list_stale(struct member *member, struct copy_list *stale)
+static int list_stale(struct member *member, int64_t skipped, struct copy_list *stale)
 {
 	CATALOG_GUARD(member->engine->catalog);
-	return ledger_list_stale(member->engine->catalog, member->id, BATCH_COPIES, stale);
+	return ledger_list_stale(member->engine->catalog, member->id, skipped, BATCH_COPIES, stale);
 }
 
 int space_sweep(struct member *member, int64_t *removed)
 {
 	GUARD(&member->sweep_lock);
-	for (;;) {
+	int result = 0;
+	for (int64_t skipped = 0;;) {
 		CLEANUP(copy_list_free) struct copy_list stale = {0};
-		int err = list_stale(member, &stale);
-		if (!err && stale.count)
-			err = remove_copies(member, &stale);
-		if (err)
-			return err;
-		*removed += (int64_t)stale.count;
-		if (stale.count < BATCH_COPIES)
-			return 0;
+		int err = list_stale(member, skipped, &stale);
+		size_t listed = stale.count;
+		/* First the commits that made them stale: a power cut must not bring back a row whose file is gone. */
+		if (!err && listed)
+			err = catalog_sync(member->engine->catalog);
+		if (err || !listed)
+			return err ? err : result;
+
+		power_access(member, &cleaner, 0);
+		err = remove_files(member, &stale);
+		result = err ? err : result;
+		err = remove_rows(member, &stale);
+		*removed += err ? 0 : (int64_t)stale.count;
+		skipped += (int64_t)(listed - stale.count);
+		if (err || listed < BATCH_COPIES)
+			return err ? err : result;
 	}
+}
+
+static double keeping_heat(struct engine *engine, int64_t ino)
+{
+	bool pinned = false;
+	if (engine->has_pins) {
+		CATALOG_GUARD(engine->catalog);
+		hints_is_pinned(engine->catalog, ino, &pinned);
+	}
+	return pinned ? SPACE_ANY : load_heat(engine, ino);
 }
 
 /* Makes the file's copy on `member` stale if it is spare. Returns the bytes that this frees, or 0. */
@@ -155,14 +163,15 @@ static int list_present(struct member *member, int64_t vnode, int64_t after_ino,
 }
 
 /* Returns what is still wanted. */
-static int64_t evict_holding(struct member *member, int64_t vnode, int64_t wanted_bytes)
+static int64_t evict_holding(struct member *member, int64_t vnode, double most_heat, int64_t wanted_bytes)
 {
 	for (int64_t after_ino = 0; wanted_bytes > 0;) {
 		CLEANUP(copy_list_free) struct copy_list copies = {0};
 		if (list_present(member, vnode, after_ino, &copies) || !copies.count)
 			break;
 		for (size_t i = 0; i < copies.count && wanted_bytes > 0; i++)
-			wanted_bytes -= evict_copy(member, copies.items[i].ino);
+			if (keeping_heat(member->engine, copies.items[i].ino) <= most_heat)
+				wanted_bytes -= evict_copy(member, copies.items[i].ino);
 		after_ino = copies.items[copies.count - 1].ino;
 	}
 	return wanted_bytes;
@@ -217,8 +226,10 @@ static void sweep_filesystem(struct member *member, int64_t *removed)
 			space_sweep(&engine->members[i], removed);
 }
 
-bool space_reclaim(struct member *member, int64_t bytes)
+bool space_reclaim(struct member *member, int64_t bytes, double most_heat)
 {
+	static const double heats[] = {0.01, 0.5, 1.5, 4, 16, 64, SPACE_ANY_BUT_PINNED, SPACE_ANY};
+
 	int64_t removed = 0;
 	sweep_filesystem(member, &removed);
 
@@ -228,8 +239,10 @@ bool space_reclaim(struct member *member, int64_t bytes)
 	if (wanted_bytes <= 0 || list_victims(member, &victims, &count))
 		return removed > 0;
 
-	for (size_t i = 0; i < count && wanted_bytes > 0; i++)
-		wanted_bytes = evict_holding(victims[i].member, victims[i].vnode, wanted_bytes);
+	for (size_t level = 0; level < COUNT_OF(heats) && (!level || heats[level - 1] < most_heat); level++)
+		for (size_t i = 0; i < count && wanted_bytes > 0; i++)
+			wanted_bytes = evict_holding(victims[i].member, victims[i].vnode, fmin(heats[level], most_heat),
+			                             wanted_bytes);
 	sweep_filesystem(member, &removed);
 	return removed > 0;
 }

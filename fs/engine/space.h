@@ -3,6 +3,9 @@
 
 #include "fs/engine/state.h"
 
+#include <float.h>
+#include <math.h>
+
 /* What moves and new files leave free, so that the files already on a disk can grow. */
 int64_t space_reserve_bytes(const struct disk_space *space);
 
@@ -12,16 +15,19 @@ bool space_is_shared(const struct member *a, const struct member *b);
 /* Whether the disk can take `bytes` and keep its reserve, with nothing evicted. */
 bool space_is_ample(const struct member *member, int64_t bytes);
 
-/*
- * The disk for `bytes` of data that belongs on `preferred`: that one if it has room, or else the one with the most.
- * With `full`, only a disk on another filesystem that can take them all. Returns -ENOSPC if there is none.
- */
-int space_choose_disk(struct member *preferred, int64_t bytes, bool full, struct member **chosen);
+/* What the disk can take and keep its reserve, with all evicted that the last survey found. It can be below 0. */
+int64_t space_room_bytes(const struct member *member);
 
 /* The functions below access the disk. Call them without the lock of any file. */
 
-/* Removes the disk's stale copies. Adds their number to `removed`. */
+/* Removes the disk's stale copies, and adds their number to `removed`. It goes on past one that it cannot remove. */
 int space_sweep(struct member *member, int64_t *removed);
 
-/* Removes stale copies, then spare ones, until `bytes` and the reserve are free. Returns whether any went. */
-bool space_reclaim(struct member *member, int64_t bytes);
+#define SPACE_ANY_BUT_PINNED DBL_MAX
+#define SPACE_ANY HUGE_VAL
+
+/*
+ * Removes stale copies, then spare ones of files with up to `most_heat`, the coldest first, until `bytes` and the
+ * reserve are free. Returns whether any went.
+ */
+bool space_reclaim(struct member *member, int64_t bytes, double most_heat);

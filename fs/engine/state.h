@@ -2,8 +2,8 @@
  * Private to the engine: its shared state.
  *
  * Locks are taken in this order:
- *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.lock, member.manifest_lock,
- *   the catalog's lock, and last one of nodes_lock, vnodes_lock, power_lock and move.lock.
+ *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.lock, member.command_lock,
+ *   member.manifest_lock, the catalog's lock, and last one of the engine's own.
  * No thread holds the locks of two files. Only a file's or a member's own locks are held across I/O on a data disk.
  */
 #pragma once
@@ -11,20 +11,54 @@
 #include "base/ticker.h"
 #include "fs/disk/backing.h"
 #include "fs/engine/admin.h"
+#include "placement/governor.h"
+#include "placement/hub.h"
 
 #define WAKE_LOG_LENGTH 64
+
+/* Disk time that clients used. */
+struct meter {
+	double busy_s; /* since the last step */
+	struct load_history history;
+};
 
 /* A disk, as a member of the pool. */
 struct member {
 	struct engine *engine;
 	int id;
 	char *path;
-	struct disk *disk; /* NULL if it is missing */
+	struct disk *disk; /* these two are NULL if it is missing */
+	struct drive *drive;
+	int64_t size_bytes;
+	bool commanded; /* it is stopped and woken by command */
+	bool solid;     /* an SSD among rotating disks: always awake */
+	_Atomic double failing_until_s;
 
-	/* Guarded by engine.power_lock; last_access_s can be read without it. */
+	/* Guarded by engine.power_lock; the atomic ones can be read without it. */
 	_Atomic double last_access_s;
+	_Atomic double last_client_s;
+	_Atomic double asleep_from_s;
 	double accounted_s;
 	struct power_totals power;
+	struct duty duty;
+	struct governor governor;
+	char problem[DISK_PROBLEM_SIZE];
+
+	pthread_mutex_t command_lock; /* held during a power command; guards this group */
+	_Atomic bool stopped;         /* it has to be woken by command; can be read without the lock */
+	bool has_sectors;
+	uint64_t sectors;
+	double query_at_s;
+
+	/* Guarded by engine.vnodes_lock; the atomic ones can be read without it. */
+	struct meter meter;
+	struct meter replica_meter; /* the part that is for vnodes whose home is elsewhere */
+	_Atomic double load;
+	_Atomic double backlog_until_s;
+
+	/* As of the last survey. */
+	_Atomic int64_t evictable_bytes; /* on its whole filesystem */
+	_Atomic int64_t redirected_files;
 
 	pthread_mutex_t settle_lock; /* each of these lets one thread at a time do that job */
 	pthread_mutex_t sweep_lock;
@@ -34,7 +68,8 @@ struct member {
 	struct ticker *keeper;
 	uint64_t kept_commit_count;
 	double settle_at_s; /* 0 while nothing waits */
-	double retry_at_s;
+	double sweep_at_s;
+	double stop_at_s;
 };
 
 /* What is known of a vnode beyond its row in the catalog. It lives as long as the engine. */
@@ -42,10 +77,13 @@ struct vnode {
 	int64_t id;
 	struct member *_Atomic home;
 	struct member *_Atomic moving_to;
-	_Atomic int64_t busy_ns; /* of disk time, since the last step */
+	_Atomic bool busy;   /* its load is more than a trickle */
+	_Atomic bool placed; /* a move put it where it is, and it has been busy since */
 
 	/* Guarded by engine.vnodes_lock. */
-	struct load_history history;
+	struct meter meter; /* of what its home serves */
+	double streak_start_s;
+	double used_s;
 	double held_until_s;
 	double homing_at_s;
 };
@@ -61,6 +99,20 @@ struct engine {
 	int64_t vnode_limit_bytes;
 	struct mover *mover;
 	struct ticker *committer;
+	struct ticker *fetcher;
+
+	struct member *_Atomic hub; /* the mover elects it */
+	_Atomic bool has_pins;
+	_Atomic bool room_wanted; /* a hot file did not fit on the hub */
+	double relieve_at_s;      /* the fetcher's own */
+	double save_at_s;         /* the committer's own */
+
+	pthread_mutex_t pace_lock; /* for copiers to wait on, and to be cancelled under */
+	pthread_cond_t pace_changed;
+	_Atomic bool stopping;
+
+	pthread_mutex_t heat_lock;
+	struct heat_table *heat;
 
 	pthread_mutex_t nodes_lock;
 	struct node *nodes; /* a hash table */

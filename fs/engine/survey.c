@@ -42,7 +42,6 @@ static int add_vnodes(struct engine *engine, struct survey *survey)
 		vnodes_describe(engine, row->id, vnode);
 		survey->away[v] = row->files > 0;
 		survey->usage[vnode->disk].vnodes++;
-		survey->usage[vnode->disk].load += vnode->forecast.load;
 		survey->snapshot.disks[vnode->disk].open_vnodes += !row->sealed;
 	}
 	return 0;
@@ -68,7 +67,8 @@ static int add_holdings(struct engine *engine, struct survey *survey)
 		struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
 		if (!vnode->holding_count++)
 			vnode->holdings = next;
-		*next++ = (struct snapshot_holding){.disk = disk, .current_bytes = row->bytes};
+		*next++ = (struct snapshot_holding){
+			.disk = disk, .current_bytes = row->bytes, .current_files = row->files};
 		if (disk == vnode->disk)
 			survey->away[v] = row->files < survey->vnodes[v].files;
 	}
@@ -87,10 +87,17 @@ static void split_used_and_spare(const struct engine *engine, struct survey *sur
 		if (!engine->members[vnode->disk].disk)
 			needed_bytes = INT64_MAX;
 
+		int64_t away_files = survey->vnodes[v].files;
+		for (size_t i = 0; i < vnode->holding_count; i++)
+			away_files -= vnode->holdings[i].disk == vnode->disk ? vnode->holdings[i].current_files : 0;
+
 		for (size_t i = 0; i < vnode->holding_count; i++) {
 			const struct snapshot_holding *holding = &vnode->holdings[i];
 			int64_t spare_bytes =
 				holding->disk == vnode->disk ? 0 : MAX(holding->current_bytes - needed_bytes, 0);
+			if (holding->disk != vnode->disk)
+				survey->usage[holding->disk].redirected_files +=
+					MIN(holding->current_files, away_files);
 			survey->usage[holding->disk].spare_bytes += spare_bytes;
 			survey->usage[holding->disk].used_bytes += holding->current_bytes - spare_bytes;
 		}
@@ -123,14 +130,32 @@ static void add_filesystem(const struct engine *engine, struct survey *survey, s
 			continue;
 		survey->usage[i].size_bytes = survey->snapshot.disks[i].size_bytes = space.size_bytes;
 		survey->usage[i].available_bytes = available_bytes;
+		engine->members[i].evictable_bytes = evictable_bytes;
 		survey->snapshot.disks[i].room_bytes =
 			(space.free_files ? available_bytes : evictable_bytes) - space_reserve_bytes(&space);
 	}
 }
 
+static void add_disk(struct member *member, struct snapshot_disk *disk, struct disk_usage *usage)
+{
+	disk->capacity = 1;
+	disk->bandwidth = (double)member->engine->config.bandwidth;
+	disk->awake = power_is_awake(member);
+	disk->duty = power_duty(member);
+	disk->solid = member->solid;
+	disk->claimed = member_is_failing(member);
+	usage->load = member->load;
+	member->redirected_files = usage->redirected_files;
+
+	GUARD(&member->engine->vnodes_lock);
+	disk->replica_load = forecast_make(&member->replica_meter.history);
+}
+
 int survey_take(struct engine *engine, struct survey *survey)
 {
-	*survey = (struct survey){.snapshot = {.beta = engine->config.beta, .disk_count = engine->member_count}};
+	*survey = (struct survey){.snapshot = {.beta = engine->config.beta,
+	                                       .energy = engine->config.energy,
+	                                       .disk_count = engine->member_count}};
 	int err = read_catalog(engine, survey);
 	if (err)
 		return err;
@@ -152,9 +177,7 @@ int survey_take(struct engine *engine, struct survey *survey)
 	split_used_and_spare(engine, survey);
 
 	for (size_t i = 0; i < engine->member_count; i++) {
-		snapshot->disks[i].capacity = 1;
-		snapshot->disks[i].bandwidth = (double)engine->config.bandwidth;
-		snapshot->disks[i].awake = power_is_awake(&engine->members[i]);
+		add_disk(&engine->members[i], &snapshot->disks[i], &survey->usage[i]);
 		if (engine->members[i].disk && !snapshot->disks[i].size_bytes)
 			add_filesystem(engine, survey, i);
 	}

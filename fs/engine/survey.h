@@ -4,7 +4,7 @@
 #include "fs/engine/state.h"
 
 struct survey {
-	/* Its disks are in the order of engine.members. No disk is claimed, and no move is running. */
+	/* Its disks are in the order of engine.members. Only failing disks are claimed, and no move is running. */
 	struct snapshot snapshot;
 	struct vnode_row *vnodes; /* beside snapshot.vnodes */
 	bool *away;               /* likewise: whether some file has no current copy at home */

@@ -1,14 +1,17 @@
 /* Making a file's contents durable. */
+#include "base/log.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/file.h"
 
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdatomic.h>
+#include <string.h>
 
 /* What it takes to sync a copy without holding its file's lock. */
 struct sync_job {
 	int fd; /* -1 if there is nothing to sync */
-	const struct disk *disk;
+	const struct member *member;
 	int64_t copy_id;
 	uint64_t change_count;
 };
@@ -26,7 +29,7 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 	if (fd < 0)
 		return fd;
 	job->fd = fd;
-	job->disk = copy->member->disk;
+	job->member = copy->member;
 	job->copy_id = copy->row.id;
 	return 0;
 }
@@ -39,10 +42,12 @@ static int perform(struct file *file, const struct sync_job *job)
 	int err = backing_sync(job->fd);
 	close(job->fd);
 	if (!err && file->synced_entry_id != job->copy_id)
-		err = disk_sync_vnode(job->disk, file->vnode->id);
+		err = disk_sync_vnode(job->member->disk, file->vnode->id);
 	if (err) {
 		/* The kernel reports a failed write-back once, and this caller may be the mover. */
 		file->sync_err = err;
+		log_line(LOG_ERR, "cannot sync inode %" PRId64 " on disk %s: %s", file->ino, job->member->path,
+		         strerror(-err));
 		return err;
 	}
 

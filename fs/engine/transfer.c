@@ -16,6 +16,7 @@
 #define MOST_PIECE_BYTES MIB
 /* A large file is verified as it goes, while the source's side of the comparison is still cached. */
 #define VERIFY_EVERY_BYTES (32 * MIB)
+#define DURABLE_ROW_BYTES (8 * MIB)
 /* Holes must be hashed as zeros, which for a mostly empty image would take longer than the copy. */
 #define MOST_HASHED_HOLE_BYTES (64 * MIB)
 
@@ -42,11 +43,13 @@ static int stage(struct transfer *transfer)
 	file_lock(file, false);
 	int64_t bytes = file->bytes;
 	int err = check_needed(transfer);
+	struct member *source = err ? NULL : file_choose_copy(file)->member;
 	file_unlock(&file);
 	if (err)
 		return err;
+	power_access(source, transfer->config.caller, file->ino);
 	if (!space_is_ample(target, bytes))
-		space_reclaim(target, bytes);
+		space_reclaim(target, bytes, SPACE_ANY_BUT_PINNED);
 
 	struct catalog *catalog = file->engine->catalog;
 	struct copy row = {
@@ -56,6 +59,10 @@ static int stage(struct transfer *transfer)
 	if (err)
 		return err;
 	transfer->row = row;
+	/* A small file that a power cut leaves without its row wastes little. */
+	err = bytes >= DURABLE_ROW_BYTES ? catalog_sync(catalog) : 0;
+	if (err)
+		return err;
 
 	power_access(target, transfer->config.caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
@@ -79,9 +86,10 @@ static int attach(struct transfer *transfer)
 {
 	struct file *file = transfer->file;
 	FILE_WRITE_GUARD(file);
+	struct file_copy *source;
 	int err = check_needed(transfer);
 	if (!err)
-		err = MIN(file_access_whole_copy(file, file_choose_copy(file), transfer->config.caller), 0);
+		err = MIN(file_access_best_copy(file, &source, transfer->config.caller), 0);
 	if (!err)
 		err = shape_copy(transfer);
 	if (err)
@@ -105,6 +113,13 @@ int transfer_begin(struct transfer *transfer, struct file *file, const struct tr
 	return err ? err : attach(transfer);
 }
 
+/* Another copy may serve a new transfer. Needs the file's lock. */
+static int give_up_source(const struct file *file, struct file_copy *source, int err)
+{
+	file_report_damage(source, err);
+	return file_choose_copy(file)->suspect ? -EIO : -EAGAIN;
+}
+
 /*
  * Moves `cursor` to the next data before `end`, and reads a piece from there. Returns its length, or 0 with the
  * cursor at `end`. Needs the file's lock.
@@ -123,7 +138,7 @@ static ssize_t read_piece(struct transfer *transfer, struct transfer_cursor *cur
 		int64_t start = backing_seek(fd, cursor->offset, SEEK_DATA);
 		int64_t hole = start < 0 ? start : backing_seek(fd, start, SEEK_HOLE);
 		if (hole < 0 && hole != -ENXIO)
-			return file_report_damage(source, (int)hole);
+			return give_up_source(file, source, (int)hole);
 		*cursor = hole < 0 ? (struct transfer_cursor){.offset = end} : (struct transfer_cursor){start, hole};
 	}
 
@@ -135,7 +150,7 @@ static ssize_t read_piece(struct transfer *transfer, struct transfer_cursor *cur
 	length = MIN(length, (int64_t)piece_bytes(transfer));
 	int err = backing_read(fd, buffer, (size_t)length, cursor->offset);
 	power_access(transfer->config.target, transfer->config.caller, file->ino);
-	return err ? file_report_damage(source, err) : length;
+	return err ? give_up_source(file, source, err) : length;
 }
 
 /* The shared lock keeps writers out between the read and the write, so no mirrored change is overwritten. */
@@ -242,13 +257,13 @@ static int finish_digest(struct transfer *transfer)
 	for (size_t i = 0; i < file->copy_count; i++) {
 		const struct digest *recorded = &file->copies[i].row.digest;
 		if (recorded->known && memcmp(recorded->sha256, digest->sha256, DIGEST_SIZE) != 0)
-			return file_report_damage(file_choose_copy(file), -EBADMSG);
+			return give_up_source(file, file_choose_copy(file), -EBADMSG);
 	}
 	return 0;
 }
 
 /*
- * Both copies are durable before the ledger calls them equal. The commit itself need not be: whatever removes or
+ * Every current copy is durable before the ledger calls them equal. The commit itself need not be: whatever removes or
  * changes either copy syncs the catalog first.
  */
 static int commit_locked(struct transfer *transfer)
@@ -260,11 +275,11 @@ static int commit_locked(struct transfer *transfer)
 	if (!err && file->change_count != transfer->synced_count)
 		err = backing_sync(transfer->mirror.fd);
 	if (!err)
-		err = file_sync_contents_locked(file, transfer->config.caller);
-	if (!err)
 		err = file_flush_locked(file);
 	if (err)
 		return err;
+	/* A source that cannot be synced is on a failing disk, and the new copy is the better one. */
+	bool replaces = transfer->config.replaces || file_sync_contents_locked(file, transfer->config.caller);
 
 	struct copy row = transfer->row;
 	row.state = COPY_CURRENT;
@@ -272,12 +287,17 @@ static int commit_locked(struct transfer *transfer)
 	row.bytes = file->bytes;
 	struct catalog *catalog = file->engine->catalog;
 	err = catalog_begin(catalog);
+	if (!err && replaces)
+		err = ledger_outdate(catalog, row.vnode, row.ino, 0);
 	if (!err && row.digest.known)
 		err = ledger_share_digest(catalog, &row);
 	err = file_end_transaction(file, err ? err : ledger_put(catalog, &row));
-	if (!err)
-		transfer->row = row;
-	return err;
+	if (err)
+		return err;
+	transfer->row = row;
+	/* An fsync of the file syncs the catalog too, and the new copy is all that it then needs. */
+	file->synced_count = file->change_count;
+	return 0;
 }
 
 static void detach_locked(struct transfer *transfer)
@@ -291,12 +311,11 @@ int transfer_commit(struct transfer *transfer)
 {
 	/* Most of the syncing is done here, so that little is left for when writers have to wait. */
 	struct file *file = transfer->file;
-	int err = file_sync_contents(file, transfer->config.caller);
-	if (err)
-		return err;
+	if (!transfer->config.replaces)
+		file_sync_contents(file, transfer->config.caller);
 
 	file_lock(file, true);
-	err = commit_locked(transfer);
+	int err = commit_locked(transfer);
 	detach_locked(transfer);
 	file_unlock(&file);
 	if (!err)
@@ -325,7 +344,8 @@ void transfer_end(struct transfer *transfer)
 int transfer_file(struct file *file, struct member *target, const struct caller *caller)
 {
 	CLEANUP(transfer_end) struct transfer transfer;
-	int err = transfer_begin(&transfer, file, &(struct transfer_config){.target = target, .caller = caller});
+	int err = transfer_begin(&transfer, file,
+	                         &(struct transfer_config){.target = target, .caller = caller, .replaces = true});
 	if (!err)
 		err = transfer_fill(&transfer);
 	if (!err)

@@ -17,6 +17,7 @@ typedef int transfer_pace(void *context, int64_t bytes, bool written);
 struct transfer_config {
 	struct member *target;
 	const struct caller *caller;
+	bool replaces;       /* the new copy becomes the only one */
 	transfer_pace *pace; /* NULL for full speed */
 	void *context;
 };
@@ -50,5 +51,5 @@ int transfer_verify(struct transfer *transfer);
 int transfer_commit(struct transfer *transfer);
 void transfer_end(struct transfer *transfer);
 
-/* All the steps, at full speed. */
+/* All the steps at full speed, for a copy that replaces the others. */
 int transfer_file(struct file *file, struct member *target, const struct caller *caller);

@@ -6,10 +6,6 @@
 #include "fs/engine/survey.h"
 
 #include <math.h>
-#include <stdatomic.h>
-#include <string.h>
-
-#define HOLD_S (FORECAST_HORIZON_STEPS * FORECAST_STEP_S)
 
 /* Needs the vnodes' lock. */
 static struct vnode *find(const struct engine *engine, int64_t id)
@@ -36,7 +32,7 @@ static int insert(struct engine *engine, const struct vnode_row *row, struct vno
 	*vnode = engine->vnodes[row->id] = malloc(sizeof(**vnode));
 	if (!*vnode)
 		return -ENOMEM;
-	**vnode = (struct vnode){.id = row->id, .home = home};
+	**vnode = (struct vnode){.id = row->id, .home = home, .used_s = -HUGE_VAL};
 	return 0;
 }
 
@@ -122,36 +118,15 @@ int vnodes_assign(struct engine *engine, int64_t parent, const char *name, int64
 	return open_successor(engine, &open, engine->members[best].id, id);
 }
 
-void vnode_meter(const struct engine *engine, struct vnode *vnode, int64_t bytes, bool seeks)
-{
-	vnode->busy_ns += llround(1e9 * forecast_service_s(bytes, seeks, (double)engine->config.bandwidth));
-}
-
-void vnodes_sample(struct engine *engine)
-{
-	GUARD(&engine->vnodes_lock);
-	double now_s = engine_now_s(engine);
-	double steps = floor(now_s / FORECAST_STEP_S) - floor(engine->sampled_s / FORECAST_STEP_S);
-	if (steps < 1)
-		return;
-
-	double span_s = fmax(now_s - engine->sampled_s, FORECAST_STEP_S);
-	engine->sampled_s = now_s;
-	for (size_t id = 0; id < engine->vnode_capacity; id++) {
-		struct vnode *vnode = engine->vnodes[id];
-		if (vnode) {
-			double busy_s = (double)atomic_exchange(&vnode->busy_ns, 0) / 1e9;
-			forecast_record(&vnode->history, busy_s / span_s, (size_t)steps);
-		}
-	}
-}
-
 void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *description)
 {
 	GUARD(&engine->vnodes_lock);
 	const struct vnode *vnode = find(engine, id);
+	description->unused_s = vnode ? engine_now_s(engine) - vnode->used_s : HUGE_VAL;
 	if (vnode) {
-		description->forecast = forecast_make(&vnode->history);
+		description->streak_s =
+			description->unused_s < engine->config.idle_s ? vnode->used_s - vnode->streak_start_s : 0;
+		description->forecast = forecast_make(&vnode->meter.history);
 		description->held = engine_now_s(engine) < vnode->held_until_s;
 	}
 }
@@ -159,7 +134,7 @@ void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *d
 void vnode_hold(struct engine *engine, struct vnode *vnode)
 {
 	GUARD(&engine->vnodes_lock);
-	vnode->held_until_s = engine_now_s(engine) + HOLD_S;
+	vnode->held_until_s = engine_now_s(engine) + FORECAST_HORIZON_S;
 }
 
 bool vnode_try_homing(struct engine *engine, struct vnode *vnode)
@@ -167,6 +142,6 @@ bool vnode_try_homing(struct engine *engine, struct vnode *vnode)
 	GUARD(&engine->vnodes_lock);
 	if (engine_now_s(engine) < vnode->homing_at_s)
 		return false;
-	vnode->homing_at_s = engine_now_s(engine) + HOLD_S;
+	vnode->homing_at_s = engine_now_s(engine) + engine->config.idle_s / 2;
 	return true;
 }

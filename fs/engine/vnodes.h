@@ -13,17 +13,11 @@ struct member *vnode_destination(const struct vnode *vnode);
 /* The open vnode for a new file `name` in `parent`, made if need be. Call it without the catalog's lock. */
 int vnodes_assign(struct engine *engine, int64_t parent, const char *name, int64_t *id);
 
-/* Counts one access by a client. */
-void vnode_meter(const struct engine *engine, struct vnode *vnode, int64_t bytes, bool seeks);
-
-/* Turns what was metered into load, if a step of the forecast has ended since the last call. */
-void vnodes_sample(struct engine *engine);
-
-/* Fills in the forecast of vnode `id`, and whether it is held. */
+/* Fills in the forecast and the use of vnode `id`, and whether it is held. */
 void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *description);
 
 /* Keeps the policy from moving the vnode for the length of the forecast's horizon. */
 void vnode_hold(struct engine *engine, struct vnode *vnode);
 
-/* Whether to try to bring the vnode's files home now. It says yes once in the forecast's horizon at most. */
+/* Whether to try to bring the vnode's files home now. It says yes only now and then. */
 bool vnode_try_homing(struct engine *engine, struct vnode *vnode);

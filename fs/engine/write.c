@@ -2,10 +2,12 @@
 #include "fs/engine/write.h"
 
 #include "fs/engine/contents.h"
+#include "fs/engine/load.h"
+#include "fs/engine/members.h"
 #include "fs/engine/power.h"
+#include "fs/engine/redirect.h"
 #include "fs/engine/space.h"
 #include "fs/engine/transfer.h"
-#include "fs/engine/vnodes.h"
 
 #include <linux/falloc.h>
 #include <utlist.h>
@@ -57,19 +59,21 @@ static int64_t needed_bytes(const struct change *change)
 	return change->kind == CHANGE_ALLOCATE && (change->mode & FALLOC_FL_PUNCH_HOLE) ? 0 : change->length;
 }
 
-/* The row comes before the file, so that a crash leaves no file that the ledger does not know. */
+/*
+ * The row comes before the file, so that the daemon's death leaves no file that the ledger does not know. Returns
+ * -EAGAIN if the disk fails, and another may not.
+ */
 static int create_first_copy(struct file *file, struct attempt *attempt)
 {
-	int err = space_choose_disk(vnode_destination(file->vnode), needed_bytes(attempt->change), false,
-	                            &attempt->member);
-	if (err)
-		return err;
+	attempt->member = redirect_choose_disk(file, needed_bytes(attempt->change));
+	if (!attempt->member)
+		return -EIO;
 
 	struct catalog *catalog = file->engine->catalog;
 	struct copy row = {
 		.vnode = file->vnode->id, .ino = file->ino, .disk = attempt->member->id, .unsettled = COPY_WRITING};
 	struct inode inode;
-	err = catalog_begin(catalog);
+	int err = catalog_begin(catalog);
 	if (!err)
 		err = inodes_get(catalog, file->ino, &inode);
 	if (!err) {
@@ -85,8 +89,8 @@ static int create_first_copy(struct file *file, struct attempt *attempt)
 	struct backing_name name = backing_name_of(&row);
 	int fd = backing_create(attempt->member->disk, &name);
 	if (fd < 0) {
-		empty(file);
-		return fd;
+		member_note_failure(attempt->member, fd);
+		return !empty(file) && member_is_failing(attempt->member) ? -EAGAIN : fd;
 	}
 	file->copies[0].fd = fd;
 	return 0;
@@ -132,8 +136,8 @@ static int mark_writing(struct catalog *catalog, const struct copy *chosen, bool
  */
 static int claim_copy(struct file *file, struct attempt *attempt)
 {
-	struct file_copy *copy = file_choose_copy(file);
-	int fd = file_access_whole_copy(file, copy, attempt->caller);
+	struct file_copy *copy;
+	int fd = file_access_best_copy(file, &copy, attempt->caller);
 	if (fd < 0)
 		return fd;
 
@@ -157,9 +161,13 @@ static int begin_writing(struct file *file, struct attempt *attempt)
 /* A fallocate that fails half-way keeps what it got, so one that cannot fit is not tried. */
 static bool cannot_fit(const struct file *file, const struct attempt *attempt)
 {
+	const struct change *change = attempt->change;
 	struct disk_space space;
-	return attempt->change->kind == CHANGE_ALLOCATE && !disk_get_space(attempt->member->disk, &space) &&
-	       needed_bytes(attempt->change) - file->bytes > space.free_bytes;
+	if (change->kind != CHANGE_ALLOCATE || disk_get_space(attempt->member->disk, &space))
+		return false;
+	/* The most that the file can have in the range already. Past its end, that is what it has beyond its size. */
+	int64_t allocated_bytes = change->offset < file->size ? file->bytes : MAX(file->bytes - file->size, 0);
+	return needed_bytes(change) - allocated_bytes > space.free_bytes;
 }
 
 static void record_change(struct file *file, const struct change *change, int fd, bool changed)
@@ -176,9 +184,24 @@ static void record_change(struct file *file, const struct change *change, int fd
 	file_set_written(file, true, status.size, status.bytes, changed ? timespec_now() : file->written_at);
 }
 
+/* Waits for the disk that the change needs, without the file's lock. */
+static void wake_for_change(struct file *file, const struct attempt *attempt)
+{
+	file_lock(file, false);
+	const struct file_copy *copy = file_choose_copy(file);
+	struct member *member = copy ? copy->member : NULL;
+	bool empty_file = !file->copy_count;
+	file_unlock(&file);
+	if (empty_file && !power_is_awake(file->vnode->home))
+		member = redirect_choose_disk(file, needed_bytes(attempt->change));
+	if (member && !power_is_awake(member))
+		power_access(member, attempt->caller, file->ino);
+}
+
 static int try_change(struct file *file, struct attempt *attempt)
 {
 	const struct change *change = attempt->change;
+	wake_for_change(file, attempt);
 	FILE_WRITE_GUARD(file);
 	int err = begin_writing(file, attempt);
 	if (err)
@@ -195,6 +218,8 @@ static int try_change(struct file *file, struct attempt *attempt)
 	err = backing_change(fd, change, &written);
 	attempt->written = MAX(attempt->written, written);
 	record_change(file, change, fd, !err || written);
+	if (written)
+		load_note(file, attempt->member, change->offset, (int64_t)written, true);
 	if (err) {
 		fail_mirrors(file);
 		return err;
@@ -220,17 +245,10 @@ static int spill(struct file *file, const struct attempt *attempt)
 	if (!still_there)
 		return empty_file ? -ENOSPC : 0;
 
-	struct member *target;
-	int64_t wanted_bytes = bytes + MIN(needed_bytes(attempt->change), INT64_MAX - bytes);
-	int err = space_choose_disk(attempt->member, wanted_bytes, true, &target);
-	if (!err)
-		err = transfer_file(file, target, attempt->caller);
-	if (err)
-		return err == -EAGAIN ? 0 : err;
-
-	FILE_WRITE_GUARD(file);
-	const struct file_copy *copy = file_copy_on(file, attempt->member);
-	return copy && file->copy_count > 1 ? file_discard_copy(file, copy) : 0;
+	struct member *target = redirect_choose_overflow(attempt->member,
+	                                                 bytes + MIN(needed_bytes(attempt->change), INT64_MAX - bytes));
+	int err = target ? transfer_file(file, target, attempt->caller) : -ENOSPC;
+	return err == -EAGAIN ? 0 : err;
 }
 
 /* `written` gets how much of a write went in, which can be above 0 after a failure. */
@@ -245,16 +263,18 @@ static int change_file(struct file *file, const struct caller *caller, const str
 	for (int count = 1;; count++) {
 		attempt.member = NULL;
 		err = try_change(file, &attempt);
-		if (err != -ENOSPC || !attempt.member || count == MAX_ATTEMPTS)
+		if (err == -EAGAIN && count < MAX_ATTEMPTS)
+			continue;
+		if (err != -ENOSPC || !attempt.member || count >= MAX_ATTEMPTS)
 			break;
 		/* Once more even if nothing was removed, because another thread may just have made room. */
 		bool first = reclaimed != attempt.member;
 		reclaimed = attempt.member;
-		if (!space_reclaim(attempt.member, needed_bytes(change)) && !first && spill(file, &attempt))
+		if (!space_reclaim(attempt.member, needed_bytes(change), SPACE_ANY) && !first && spill(file, &attempt))
 			break;
 	}
 	*written = attempt.written;
-	return err;
+	return err == -EAGAIN ? -EIO : err;
 }
 
 ssize_t engine_write(UNUSED struct engine *engine, const struct caller *caller, struct file *file, const void *bytes,
@@ -265,10 +285,7 @@ ssize_t engine_write(UNUSED struct engine *engine, const struct caller *caller, 
 	struct change change = {.kind = CHANGE_WRITE, .offset = offset, .length = (int64_t)size, .bytes = bytes};
 	size_t written = 0;
 	int err = change_file(file, caller, &change, &written);
-	if (!written)
-		return err;
-	file_meter(file, offset, (int64_t)written, false);
-	return (ssize_t)written;
+	return written ? (ssize_t)written : err;
 }
 
 int engine_allocate(UNUSED struct engine *engine, const struct caller *caller, struct file *file, int mode,

@@ -9,6 +9,7 @@
 
 struct command {
 	struct engine *engine;
+	const struct caller *caller;
 	const json_t *request;
 	bool json;
 	FILE *out;
@@ -23,10 +24,8 @@ static json_int_t get_integer(const struct command *command, const char *key)
 /* Takes the reference. */
 static int print_json(const struct command *command, json_t *value)
 {
-	int failed = !value || json_dumpf(value, command->out, JSON_INDENT(2));
-	json_decref(value);
-	fputc('\n', command->out);
-	return failed ? error_set_errno(command->error, -ENOMEM, "cannot write JSON") : 0;
+	int err = json_print(value, command->out);
+	return err ? error_set_errno(command->error, err, "cannot write JSON") : 0;
 }
 
 static void print_path_line(const struct command *command, int disk)
@@ -35,13 +34,23 @@ static void print_path_line(const struct command *command, int disk)
 	fputc('\n', command->out);
 }
 
-static int run_status(const struct command *command)
+static int print_report(const struct command *command, renderer *as_text, renderer *as_json)
 {
 	CLEANUP(report_free) struct report report;
 	int err = engine_report(command->engine, &report);
 	if (!err)
-		err = (command->json ? render_json : render_status)(&report, command->out);
+		err = (command->json ? as_json : as_text)(&report, command->out);
 	return err ? error_set_errno(command->error, err, "cannot make a report") : 0;
+}
+
+static int run_status(const struct command *command)
+{
+	return print_report(command, render_status, render_json);
+}
+
+static int run_wakes(const struct command *command)
+{
+	return print_report(command, render_wakes, render_wakes_json);
 }
 
 static json_t *with_disk(const struct command *command, json_t *object, int disk)
@@ -71,13 +80,13 @@ static json_t *location_json(const struct command *command, const struct locatio
 	if (location->directory) {
 		for (size_t i = 0; i < location->vnode_count; i++)
 			list = json_with_item(list, vnode_json(command, &location->vnodes[i]));
-		return json_pack("{so}", "vnodes", list);
+		return json_pack("{so sb}", "vnodes", list, "pinned", location->pinned);
 	}
 
 	for (size_t i = 0; i < location->copies.count; i++)
 		list = json_with_item(list, copy_json(command, &location->copies.items[i]));
 	json_t *object = vnode_json(command, &location->vnodes[0]);
-	if (!json_object_set_new(object, "copies", list))
+	if (!json_object_update_new(object, json_pack("{so sb}", "copies", list, "pinned", location->pinned)))
 		return object;
 	json_decref(object);
 	return NULL;
@@ -102,6 +111,8 @@ static int run_where(const struct command *command)
 		text_write(command->out, engine_disk_path(command->engine, copy->disk), TEXT_LINE);
 		fprintf(command->out, "/%s\n", engine_copy_path(copy).text);
 	}
+	if (location.pinned)
+		fputs("pinned\n", command->out);
 	if (!location.vnode_count)
 		fputs("no files directly in this directory\n", command->out);
 	return 0;
@@ -117,14 +128,56 @@ static void print_move(const struct command *command, const struct move_report *
 	print_path_line(command, move->to);
 }
 
-static int run_move(const struct command *command)
+/* Returns the id of the request's disk, or -errno. */
+static int find_disk(const struct command *command)
 {
 	int disk = engine_find_disk(command->engine, (uint64_t)get_integer(command, "disk_device"),
 	                            (uint64_t)get_integer(command, "disk_ino"));
 	if (disk < 0)
-		return error_set(
-			command->error, disk,
-			"the target is not a disk of this pool, or is missing; lullctl status lists the disks");
+		error_write(command->error, 0,
+		            "DISK is not a disk of this pool, or is missing; lullctl status lists the disks");
+	return disk;
+}
+
+static int run_sleep(const struct command *command)
+{
+	int disk = find_disk(command);
+	return disk < 0 ? disk : engine_sleep_disk(command->engine, disk, command->error);
+}
+
+static int run_wake(const struct command *command)
+{
+	int disk = find_disk(command);
+	return disk < 0 ? disk : engine_wake_disk(command->engine, command->caller, disk, command->error);
+}
+
+static int run_pin(const struct command *command)
+{
+	struct pin_report pin;
+	int err = engine_pin(command->engine, get_integer(command, "ino"), &pin, command->error);
+	if (err)
+		return err;
+	if (command->json)
+		return print_json(command, with_disk(command,
+		                                     json_pack("{sI sI}", "files", (json_int_t)pin.files,
+		                                               "bytes_copied", (json_int_t)pin.copied_bytes),
+		                                     pin.disk));
+	fprintf(command->out, "%" PRId64 " file%s, %s copied, pinned on ", pin.files, pin.files == 1 ? "" : "s",
+	        units_size(pin.copied_bytes).text);
+	print_path_line(command, pin.disk);
+	return 0;
+}
+
+static int run_unpin(const struct command *command)
+{
+	return engine_unpin(command->engine, get_integer(command, "ino"), command->error);
+}
+
+static int run_move(const struct command *command)
+{
+	int disk = find_disk(command);
+	if (disk < 0)
+		return disk;
 
 	CLEANUP(location_free) struct location location;
 	int err = engine_locate(command->engine, get_integer(command, "ino"), &location, command->error);
@@ -143,12 +196,14 @@ static int run_move(const struct command *command)
 	return err || !command->json ? err : print_json(command, json_pack("{sO}", "moves", moves));
 }
 
-int commands_run(struct engine *engine, const json_t *request, char **output, struct error *error)
+int commands_run(struct engine *engine, const struct caller *caller, const json_t *request, char **output,
+                 struct error *error)
 {
 	static const struct {
 		const char *name;
 		int (*run)(const struct command *command);
-	} commands[] = {{"status", run_status}, {"where", run_where}, {"move", run_move}};
+	} commands[] = {{"status", run_status}, {"where", run_where}, {"move", run_move}, {"wakes", run_wakes},
+	                {"sleep", run_sleep},   {"wake", run_wake},   {"pin", run_pin},   {"unpin", run_unpin}};
 
 	const char *name = json_string_value(json_object_get(request, "command"));
 	size_t i = 0;
@@ -159,6 +214,7 @@ int commands_run(struct engine *engine, const json_t *request, char **output, st
 
 	size_t size;
 	struct command command = {.engine = engine,
+	                          .caller = caller,
 	                          .request = request,
 	                          .json = json_is_true(json_object_get(request, "json")),
 	                          .out = open_memstream(output, &size),

@@ -5,4 +5,5 @@
 #include "fs/mount/json.h"
 
 /* `request` is as protocol.h describes it. The caller frees `output`, after a failure too. */
-int commands_run(struct engine *engine, const json_t *request, char **output, struct error *error);
+int commands_run(struct engine *engine, const struct caller *caller, const json_t *request, char **output,
+                 struct error *error);

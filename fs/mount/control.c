@@ -18,6 +18,7 @@
 struct connection {
 	struct connection *next;
 	struct engine *engine;
+	struct caller caller;
 	int fd;
 	pthread_t thread;
 	_Atomic bool done;
@@ -58,7 +59,7 @@ static void *converse(void *context)
 	struct error error;
 	AUTO_FREE char *output = NULL;
 	json_auto_t *request = receive(connection->fd, &error);
-	bool failed = !request || commands_run(connection->engine, request, &output, &error);
+	bool failed = !request || commands_run(connection->engine, &connection->caller, request, &output, &error);
 	json_auto_t *answer =
 		json_with_name(json_object(), failed ? "error" : "output", failed ? error.message : output);
 	AUTO_FREE char *text = answer ? json_dumps(answer, JSON_COMPACT) : NULL;
@@ -91,7 +92,10 @@ static void admit(struct control *control, int fd)
 		!getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) && (peer.uid == 0 || peer.uid == geteuid());
 	struct connection *connection = trusted ? malloc(sizeof(*connection)) : NULL;
 	if (connection) {
-		*connection = (struct connection){.engine = control->engine, .fd = fd};
+		*connection = (struct connection){
+			.engine = control->engine,
+			.caller = {.uid = peer.uid, .gid = peer.gid, .pid = peer.pid, .operation = "wake"},
+			.fd = fd};
 		if (!thread_start(&connection->thread, "command", converse, connection)) {
 			LL_PREPEND(control->connections, connection);
 			return;

@@ -7,5 +7,5 @@ struct control;
 
 int control_start(struct control **out, struct engine *engine, const char *state_dir, struct error *error);
 
-/* Waits for the commands that are running, so end the moves first. Accepts NULL. */
+/* Waits for the commands that are running, so end all copying first. Accepts NULL. */
 void control_stop(struct control *control);

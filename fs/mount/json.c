@@ -3,6 +3,7 @@
 #include "base/cleanup.h"
 #include "base/text.h"
 
+#include <errno.h>
 #include <string.h>
 
 static json_t *unless_failed(json_t *value, int failed)
@@ -31,4 +32,12 @@ json_t *json_with_name(json_t *object, const char *key, const char *name)
 json_t *json_with_item(json_t *array, json_t *item)
 {
 	return unless_failed(array, json_array_append_new(array, item));
+}
+
+int json_print(json_t *value, FILE *out)
+{
+	bool failed = !value || json_dumpf(value, out, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+	json_decref(value);
+	fputc('\n', out);
+	return failed ? -ENOMEM : 0;
 }

@@ -84,7 +84,7 @@ static int serve(struct mount *mount, const struct options *options, const char 
 		background_report_ready(ready_fd);
 		err = session_serve(mount, error);
 	}
-	engine_stop_moves(mount->engine);
+	engine_stop_copying(mount->engine);
 	control_stop(control);
 	return err;
 }

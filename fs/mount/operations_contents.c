@@ -10,7 +10,7 @@ static void release(struct mount *mount, fuse_ino_t ino, const struct fuse_file_
 	if (stats_owns(ino))
 		stats_release(mount, handle_get(info));
 	else
-		engine_close_file(mount->engine, handle_get(info));
+		engine_close_file(mount->engine, handle_get(info), (info->flags & O_ACCMODE) != O_RDONLY);
 }
 
 static void on_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info)
@@ -85,12 +85,15 @@ static void on_copy_file_range(fuse_req_t request, fuse_ino_t from_ino, off_t fr
 	                                                   from_offset, handle_get(to), to_offset, size));
 }
 
-static void on_fallocate(fuse_req_t request, UNUSED fuse_ino_t ino, int mode, off_t offset, off_t length,
+static void on_fallocate(fuse_req_t request, fuse_ino_t ino, int mode, off_t offset, off_t length,
                          struct fuse_file_info *info)
 {
 	struct caller caller = request_caller(request, "fallocate");
-	reply_status(request,
-	             engine_allocate(request_engine(request), &caller, handle_get(info), mode, offset, length));
+	int err = engine_allocate(request_engine(request), &caller, handle_get(info), mode, offset, length);
+	/* One that fails half-way can leave the file longer, and the kernel would keep the old size. */
+	if (err)
+		fuse_lowlevel_notify_inval_inode(request_mount(request)->session, ino, -1, 0);
+	reply_status(request, err);
 }
 
 static void on_lseek(fuse_req_t request, fuse_ino_t ino, off_t offset, int whence, struct fuse_file_info *info)

@@ -85,7 +85,7 @@ static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
 	info->keep_cache = true;
 	struct fuse_entry_param entry = inode_to_entry(&inode);
 	if (fuse_reply_create(request, &entry, info)) {
-		engine_close_file(engine, file);
+		engine_close_file(engine, file, false);
 		engine_forget(engine, inode.ino, 1);
 	}
 }

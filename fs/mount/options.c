@@ -3,12 +3,16 @@
 #include "base/arguments.h"
 #include "base/cleanup.h"
 #include "base/units.h"
+#include "placement/governor.h"
 
 #include <fuse_opt.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define MAX_SPEEDUP 1e6
+#define MAX_ENERGY 1e6
+#define EXEC_PREFIX "exec:"
 
 static const char usage[] =
 	"Usage: lullfs STATE_DIR MOUNTPOINT [-f] [-o OPTION,...]\n"
@@ -17,12 +21,22 @@ static const char usage[] =
 	"  -f, --foreground   stay in the foreground, and log to standard error too\n"
 	"  -o OPTION,...      mount options:\n"
 	"      policy=NAME      " POLICY_NAMES " (default " POLICY_DEFAULT ")\n"
-	"      idle=DURATION    a disk without traffic for this long is asleep (default 10m)\n"
+	"      power=METHOD     auto (default), ata, scsi, none or exec:PROGRAM\n"
+	"      noquery          never ask a drive for its state\n"
+	"      idle=DURATION    the least idle time before standby (default 10m)\n"
+	"      spinups=N        the most spin-ups for each disk in a day (default 24)\n"
+	"      replicas=KIND    hot, overload or off (default by policy)\n"
+	"      redirect=MODE    on (default), awake or off\n"
 	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
 	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
 	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
-	"      power=auto|none, passthrough=auto|off\n"
+	"      active_watts=W, standby_watts=W, spinup_joules=J, passthrough=auto|off\n"
 	"      allow_other, ro, noatime, nosuid, nodev, noexec and others; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
+
+const char *const options_methods[] = {
+	[DRIVE_AUTO] = "auto", [DRIVE_ATA] = "ata", [DRIVE_SCSI] = "scsi", [DRIVE_NONE] = "none", NULL};
+const char *const options_replicas[] = {
+	[POLICY_NO_REPLICAS] = "off", [POLICY_OVERLOAD_REPLICAS] = "overload", [POLICY_HOT_REPLICAS] = "hot", NULL};
 
 /* Each setter returns whether the value is good. */
 
@@ -54,9 +68,72 @@ static bool set_speedup(struct options *options, const char *value)
 	       options->speedup <= MAX_SPEEDUP;
 }
 
-static bool set_power(UNUSED struct options *options, const char *value)
+/* The index of `value` in `words`, which ends with NULL; or -1. */
+static int find_word(const char *value, const char *const *words)
 {
-	return !strcmp(value, "auto") || !strcmp(value, "none");
+	for (int i = 0; words[i]; i++)
+		if (!strcmp(value, words[i]))
+			return i;
+	return -1;
+}
+
+static bool set_power(struct options *options, const char *value)
+{
+	struct drive_config *drive = &options->engine.drive;
+	if (strncmp(value, EXEC_PREFIX, strlen(EXEC_PREFIX)) != 0) {
+		int method = find_word(value, options_methods);
+		drive->method = (enum drive_method)MAX(method, 0);
+		return method >= 0;
+	}
+
+	/* Made absolute now, since the daemon leaves the working directory. */
+	struct stat status;
+	free(options->program);
+	drive->method = DRIVE_EXEC;
+	drive->program = options->program = realpath(value + strlen(EXEC_PREFIX), NULL);
+	return drive->program && !stat(drive->program, &status) && S_ISREG(status.st_mode) &&
+	       !access(drive->program, X_OK);
+}
+
+static bool set_spin_ups(struct options *options, const char *value)
+{
+	int64_t count;
+	if (units_parse_integer(value, &count) || count < 1 || count > GOVERNOR_MAX_BUDGET)
+		return false;
+	options->engine.spin_up_budget = (int)count;
+	return true;
+}
+
+static bool set_replicas(struct options *options, const char *value)
+{
+	int kind = find_word(value, options_replicas);
+	options->engine.replicas = (enum policy_replicas)MAX(kind, 0);
+	options->replicas_given = true;
+	return kind >= 0;
+}
+
+static bool set_redirect(struct options *options, const char *value)
+{
+	options->engine.hand_off = !strcmp(value, "awake");
+	options->engine.redirect = options->engine.hand_off || !strcmp(value, "on");
+	return options->engine.redirect || !strcmp(value, "off");
+}
+
+static bool set_active_watts(struct options *options, const char *value)
+{
+	return !units_parse_number(value, &options->engine.energy.active_w) &&
+	       options->engine.energy.active_w <= MAX_ENERGY;
+}
+
+static bool set_standby_watts(struct options *options, const char *value)
+{
+	return !units_parse_number(value, &options->engine.energy.standby_w);
+}
+
+static bool set_spin_up_joules(struct options *options, const char *value)
+{
+	return !units_parse_number(value, &options->engine.energy.spin_up_j) &&
+	       options->engine.energy.spin_up_j <= MAX_ENERGY;
 }
 
 static bool set_passthrough(UNUSED struct options *options, const char *value)
@@ -74,7 +151,13 @@ static const struct {
 	{"bandwidth", set_bandwidth, "a size above zero, such as 180MB"},
 	{"beta", set_beta, "a number between 0 and 1"},
 	{"speedup", set_speedup, "a number from 1 to 1000000"},
-	{"power", set_power, "auto or none; this version sends no power commands"},
+	{"power", set_power, "auto, ata, scsi, none, or exec: and the path of a program that can be run"},
+	{"spinups", set_spin_ups, "a whole number from 1 to 500"},
+	{"replicas", set_replicas, "hot, overload or off"},
+	{"redirect", set_redirect, "on, awake or off"},
+	{"active_watts", set_active_watts, "a number"},
+	{"standby_watts", set_standby_watts, "a number"},
+	{"spinup_joules", set_spin_up_joules, "a number"},
 	{"passthrough", set_passthrough, "auto or off; this version has no kernel passthrough"},
 };
 
@@ -87,6 +170,10 @@ static int apply_flag(struct options *options, const char *name, struct error *e
 {
 	if (!strcmp(name, "ro") || !strcmp(name, "rw"))
 		options->engine.read_only = !strcmp(name, "ro");
+	if (!strcmp(name, "noquery")) {
+		options->engine.drive.no_query = true;
+		return 0;
+	}
 	if (!strcmp(name, "noatime"))
 		options->engine.no_atime = true;
 	if (!strcmp(name, "atime") || !strcmp(name, "relatime")) {
@@ -144,6 +231,11 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 	}
 	if (err)
 		return err;
+	if (options->engine.energy.active_w <= options->engine.energy.standby_w)
+		return error_set(error, -EINVAL, "active_watts (%g) must be above standby_watts (%g)",
+		                 options->engine.energy.active_w, options->engine.energy.standby_w);
+	if (!options->replicas_given)
+		options->engine.replicas = policy_replicas(options->engine.policy);
 	if (argc - optind != 2)
 		return error_set(error, -EINVAL, "expected STATE_DIR and MOUNTPOINT; see lullfs --help");
 	options->state_dir = argv[optind];
@@ -154,4 +246,5 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 void options_free(struct options *options)
 {
 	free(options->fuse);
+	free(options->program);
 }

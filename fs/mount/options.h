@@ -9,9 +9,15 @@ struct options {
 	bool foreground;
 	bool done; /* --help or --version was answered */
 	struct engine_config engine;
+	bool replicas_given; /* otherwise the policy decides */
+	char *program;       /* of power=exec: */
 	double speedup;
 	char *fuse; /* the options that libfuse and the kernel take, separated by commas */
 };
+
+/* The values of power= and of replicas=, by their enums. Each list ends with NULL. */
+extern const char *const options_methods[];
+extern const char *const options_replicas[];
 
 /* The caller frees the options, after a failure too. */
 int options_parse(struct options *options, int argc, char **argv, struct error *error);

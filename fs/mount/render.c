@@ -31,8 +31,11 @@ const char *render_disk_state(enum disk_state state)
 
 const char *render_move_reason(enum move_reason reason)
 {
-	static const char *const names[] = {
-		[MOVE_GATHER] = "gather", [MOVE_SPREAD] = "spread", [MOVE_COMMAND] = "command", [MOVE_HOME] = "home"};
+	static const char *const names[] = {[MOVE_GATHER] = "gather",
+	                                    [MOVE_SPREAD] = "spread",
+	                                    [MOVE_COMMAND] = "command",
+	                                    [MOVE_HOME] = "home",
+	                                    [MOVE_ROOM] = "room"};
 	return names[reason];
 }
 
@@ -43,6 +46,17 @@ const char *render_move_state(const struct move_report *move)
 	if (move->err)
 		return move->err == -ECANCELED ? "pre-empted" : "failed";
 	return "done";
+}
+
+struct power_totals render_modelled_totals(const struct disk_report *disk)
+{
+	return disk->solid ? (struct power_totals){0} : disk->power;
+}
+
+double render_modelled_j(const struct report *report, const struct disk_report *disk)
+{
+	struct power_totals totals = render_modelled_totals(disk);
+	return energy_used_j(&report->config.energy, &totals);
 }
 
 size_t render_count_disks(const struct report *report, enum disk_state state)

@@ -10,7 +10,7 @@
 typedef int renderer(const struct report *report, FILE *out);
 
 renderer render_summary, render_disks, render_vnodes, render_moves, render_ledger, render_energy, render_wakes,
-	render_config, render_status, render_json, render_metrics;
+	render_config, render_status, render_json, render_wakes_json, render_metrics;
 
 /* Takes a report and renders it. `text` ends with a NUL that its size leaves out; it is set only on success. */
 int render_pool(struct engine *engine, renderer *render, struct blob *text);
@@ -21,5 +21,8 @@ const char *render_disk_state(enum disk_state state);
 const char *render_move_reason(enum move_reason reason);
 /* "running", "done", "pre-empted" or "failed". */
 const char *render_move_state(const struct move_report *move);
+/* The model is one of rotating disks, so an SSD among them counts for nothing. */
+struct power_totals render_modelled_totals(const struct disk_report *disk);
+double render_modelled_j(const struct report *report, const struct disk_report *disk);
 size_t render_count_disks(const struct report *report, enum disk_state state);
 size_t render_count_running(const struct report *report);

@@ -9,13 +9,19 @@
 static json_t *disk_json(const struct report *report, const struct disk_report *disk)
 {
 	const struct disk_usage *usage = &disk->usage;
-	json_t *object = json_pack(
-		"{si ss sf sI sI sI sI sI sI sI sf sf sf}", "id", disk->id, "state", render_disk_state(disk->state),
-		"load", usage->load, "vnodes", WHOLE(usage->vnodes), "size_bytes", WHOLE(usage->size_bytes),
-		"used_bytes", WHOLE(usage->used_bytes), "spare_bytes", WHOLE(usage->spare_bytes), "stale_bytes",
-		WHOLE(usage->stale_bytes), "available_bytes", WHOLE(usage->available_bytes), "spin_ups",
-		WHOLE(disk->power.spin_ups), "active_s", disk->power.active_s, "standby_s", disk->power.standby_s,
-		"modelled_joules", energy_used_j(&report->config.energy, &disk->power));
+	json_t *object = json_pack("{si ss sf sI sI sI sI sI sI sI sf sf sf}", "id", disk->id, "state",
+	                           render_disk_state(disk->state), "load", usage->load, "vnodes", WHOLE(usage->vnodes),
+	                           "size_bytes", WHOLE(usage->size_bytes), "used_bytes", WHOLE(usage->used_bytes),
+	                           "spare_bytes", WHOLE(usage->spare_bytes), "stale_bytes", WHOLE(usage->stale_bytes),
+	                           "available_bytes", WHOLE(usage->available_bytes), "spin_ups",
+	                           WHOLE(disk->power.spin_ups), "active_s", disk->power.active_s, "standby_s",
+	                           disk->power.standby_s, "modelled_joules", render_modelled_j(report, disk));
+	json_t *power = json_pack("{ss sb sb si sI}", "power", disk->method, "ssd", disk->solid, "hub", disk->hub,
+	                          "spin_ups_last_day", disk->recent_spin_ups, "redirected_files",
+	                          WHOLE(usage->redirected_files));
+	if (json_object_update_new(object, power))
+		json_decref(TAKE(object));
+	object = json_with_name(json_with_name(object, "devices", disk->devices), "power_error", disk->problem);
 	return json_with_name(object, "path", disk->path);
 }
 
@@ -52,8 +58,9 @@ static json_t *migrations_json(const struct report *report)
 
 static json_t *wake_json(const struct wake_report *wake)
 {
-	json_t *object = json_pack("{ss si si sI ss}", "time", units_time(wake->when).text, "disk", wake->disk, "pid",
-	                           wake->pid, "uid", WHOLE(wake->uid), "operation", wake->operation);
+	json_t *object =
+		json_pack("{ss si si so ss}", "time", units_time(wake->when).text, "disk", wake->disk, "pid", wake->pid,
+	                  "uid", wake->pid ? json_integer(wake->uid) : json_null(), "operation", wake->operation);
 	return json_with_name(json_with_name(object, "process", wake->process), "path", wake->path);
 }
 
@@ -66,6 +73,19 @@ static json_t *pool_json(const struct report *report)
 	                 "available_bytes", WHOLE(space->available_bytes), "inodes", WHOLE(space->inodes));
 }
 
+static json_t *wakes_json(const struct report *report)
+{
+	json_t *wakes = json_array();
+	for (size_t i = 0; i < report->wake_count; i++)
+		wakes = json_with_item(wakes, wake_json(&report->wakes[i]));
+	return wakes;
+}
+
+int render_wakes_json(const struct report *report, FILE *out)
+{
+	return json_print(json_pack("{so}", "wakes", wakes_json(report)), out);
+}
+
 int render_json(const struct report *report, FILE *out)
 {
 	json_t *disks = json_array();
@@ -74,14 +94,7 @@ int render_json(const struct report *report, FILE *out)
 	json_t *vnodes = json_array();
 	for (size_t i = 0; i < report->vnode_count; i++)
 		vnodes = json_with_item(vnodes, vnode_json(&report->vnodes[i]));
-	json_t *wakes = json_array();
-	for (size_t i = 0; i < report->wake_count; i++)
-		wakes = json_with_item(wakes, wake_json(&report->wakes[i]));
-
-	json_auto_t *all = json_pack("{so so so so so}", "pool", pool_json(report), "disks", disks, "migrations",
-	                             migrations_json(report), "vnodes", vnodes, "wakes", wakes);
-	if (!all || json_dumpf(all, out, JSON_INDENT(2) | JSON_REAL_PRECISION(12)))
-		return -ENOMEM;
-	fputc('\n', out);
-	return 0;
+	return json_print(json_pack("{so so so so so}", "pool", pool_json(report), "disks", disks, "migrations",
+	                            migrations_json(report), "vnodes", vnodes, "wakes", wakes_json(report)),
+	                  out);
 }

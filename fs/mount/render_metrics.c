@@ -28,8 +28,7 @@ static struct disk_metrics measure_disk(const struct report *report, const struc
 		{"disk_spin_ups_total", "counter", "Times that the disk was woken.", disk->power.spin_ups},
 		{"disk_active_seconds_total", "counter", "Time awake.", disk->power.active_s},
 		{"disk_standby_seconds_total", "counter", "Time in standby.", disk->power.standby_s},
-		{"disk_modelled_joules_total", "counter", "Modelled energy.",
-	         energy_used_j(&report->config.energy, &disk->power)},
+		{"disk_modelled_joules_total", "counter", "Modelled energy.", render_modelled_j(report, disk)},
 	}};
 }
 

@@ -4,6 +4,7 @@
 #include "base/table.h"
 #include "base/units.h"
 #include "base/version.h"
+#include "fs/mount/options.h"
 
 #define JOULES_PER_KWH 3.6e6
 
@@ -27,6 +28,14 @@ int render_summary(const struct report *report, FILE *out)
 	        NUMBER(totals->completed), SIZE(totals->copied_bytes), SIZE(totals->reused_bytes));
 	fprintf(out, "policy    %s\n", policy_name(report->config.policy));
 	fprintf(out, "mounted   %s\n", DURATION(report->mounted_s));
+	for (size_t i = 0; i < report->disk_count; i++) {
+		const struct disk_report *disk = &report->disks[i];
+		if (*disk->problem)
+			fprintf(out, "warning   a power command to disk %d failed; see the log\n", disk->id);
+		if (disk->recent_spin_ups >= report->config.spin_up_budget)
+			fprintf(out, "warning   disk %d has had %d spin-ups in a day, and its budget is %d\n", disk->id,
+			        disk->recent_spin_ups, report->config.spin_up_budget);
+	}
 	if (missing)
 		fputs("warning   files that are only on a missing disk give I/O errors; mount it and remount the pool\n",
 		      out);
@@ -36,13 +45,15 @@ int render_summary(const struct report *report, FILE *out)
 int render_disks(const struct report *report, FILE *out)
 {
 	struct table table = {.align = "rlrrrrrr"};
-	TABLE_ROW(&table, "DISK", "STATE", "LOAD", "VNODES", "USED", "SPARE", "AVAILABLE", "SPIN-UPS", "PATH");
+	TABLE_ROW(&table, "DISK", "STATE", "LOAD", "VNODES", "USED", "SPARE", "AVAILABLE", "SPIN-UPS", "POWER", "ROLE",
+	          "PATH");
 	for (size_t i = 0; i < report->disk_count; i++) {
 		const struct disk_report *disk = &report->disks[i];
 		const struct disk_usage *usage = &disk->usage;
 		TABLE_ROW(&table, NUMBER(disk->id), render_disk_state(disk->state), units_percent(usage->load).text,
 		          NUMBER(usage->vnodes), SIZE(usage->used_bytes), SIZE(usage->spare_bytes),
-		          SIZE(usage->available_bytes), NUMBER(disk->power.spin_ups), disk->path);
+		          SIZE(usage->available_bytes), NUMBER(disk->power.spin_ups),
+		          disk->solid ? "ssd" : disk->method, disk->hub ? "hub" : "", disk->path);
 	}
 	return table_finish(&table, out);
 }
@@ -115,11 +126,11 @@ int render_energy(const struct report *report, FILE *out)
 	struct power_totals all = {0};
 	TABLE_ROW(&table, "DISK", "ACTIVE", "STANDBY", "SPIN-UPS", "KWH", "KWH-ALWAYS-ON");
 	for (size_t i = 0; i < report->disk_count; i++) {
-		const struct power_totals *totals = &report->disks[i].power;
-		add_energy_row(&table, model, NUMBER(report->disks[i].id), totals);
-		all.active_s += totals->active_s;
-		all.standby_s += totals->standby_s;
-		all.spin_ups += totals->spin_ups;
+		struct power_totals totals = render_modelled_totals(&report->disks[i]);
+		add_energy_row(&table, model, NUMBER(report->disks[i].id), &totals);
+		all.active_s += totals.active_s;
+		all.standby_s += totals.standby_s;
+		all.spin_ups += totals.spin_ups;
 	}
 	add_energy_row(&table, model, "all", &all);
 	return table_finish(&table, out);
@@ -132,7 +143,7 @@ int render_wakes(const struct report *report, FILE *out)
 	for (size_t i = 0; i < report->wake_count; i++) {
 		const struct wake_report *wake = &report->wakes[i];
 		TABLE_ROW(&table, units_time(wake->when).text, NUMBER(wake->disk), wake->pid ? NUMBER(wake->pid) : "",
-		          wake->process, NUMBER(wake->uid), wake->operation, wake->path);
+		          wake->process, wake->pid ? NUMBER(wake->uid) : "", wake->operation, wake->path);
 	}
 	return table_finish(&table, out);
 }
@@ -152,7 +163,12 @@ int render_config(const struct report *report, FILE *out)
 	TABLE_ROW(&table, "beta", units_decimal(config->beta, 3).text);
 	TABLE_ROW(&table, "bandwidth", NUMBER(config->bandwidth));
 	TABLE_ROW(&table, "idle", DURATION(config->idle_s));
-	TABLE_ROW(&table, "power", "none");
+	TABLE_ROW(&table, "power",
+	          config->drive.method == DRIVE_EXEC ? config->drive.program : options_methods[config->drive.method]);
+	TABLE_ROW(&table, "query", config->drive.no_query ? "no" : "yes");
+	TABLE_ROW(&table, "spinups", NUMBER(config->spin_up_budget));
+	TABLE_ROW(&table, "replicas", options_replicas[config->replicas]);
+	TABLE_ROW(&table, "redirect", !config->redirect ? "off" : config->hand_off ? "awake" : "on");
 	TABLE_ROW(&table, "passthrough", "off");
 	TABLE_ROW(&table, "speedup", units_decimal(report->speedup, 1).text);
 	return table_finish(&table, out);

@@ -8,9 +8,13 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Threads are started on demand. A request that waits for a slow disk holds one. */
-#define MAX_THREADS 256
-#define MAX_BACKGROUND_REQUESTS 64
+/*
+ * A request that waits for a disk to spin up holds a thread, and a read holds one of the kernel's background slots
+ * too. Both limits are so high that such requests cannot use them up. Threads start on demand, and end when idle.
+ */
+#define MAX_THREADS 20000
+#define MAX_IDLE_THREADS 32
+#define MAX_BACKGROUND_REQUESTS 16384
 
 static void negotiate(UNUSED void *context, struct fuse_conn_info *connection)
 {
@@ -85,6 +89,7 @@ int session_serve(struct mount *mount, struct error *error)
 	struct fuse_loop_config *config = fuse_loop_cfg_create();
 	if (config) {
 		fuse_loop_cfg_set_max_threads(config, MAX_THREADS);
+		fuse_loop_cfg_set_idle_threads(config, MAX_IDLE_THREADS);
 		result = fuse_session_loop_mt(mount->session, config);
 		fuse_loop_cfg_destroy(config);
 	}

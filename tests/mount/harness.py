@@ -83,6 +83,11 @@ def read(path):
         return file.read()
 
 
+def sysfs(path):
+    device = path.stat().st_dev
+    return Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}")
+
+
 def evict_inodes(path):
     """A remount without changes makes the kernel drop this filesystem's unused inodes, and no other's."""
     ms_remount = 32
@@ -188,8 +193,11 @@ class Pool:
         path.write_bytes(contents)
         return path
 
+    def command(self, *arguments):
+        return run(BIN / "lullctl", *arguments).stdout
+
     def ctl(self, *arguments):
-        return json.loads(run(BIN / "lullctl", "--json", *arguments).stdout)
+        return json.loads(self.command("--json", *arguments))
 
     def stats(self):
         return json.loads((self.path / ".stats/json").read_text())
@@ -254,6 +262,10 @@ class Pool:
         failures = [move.stderr for move in moves if move.returncode]
         assert not failures, failures
 
+    def open_backing_files(self):
+        targets = [os.path.realpath(fd) for fd in Path(f"/proc/{self.daemon.pid}/fd").iterdir()]
+        return [target for target in targets if "/.lullfs/vnodes/" in target]
+
     def backing_files(self):
         return [Path(folder, name) for disk in self.disks for folder, _, files in os.walk(disk / ".lullfs/vnodes")
                 for name in files if not name.startswith("manifest")]
@@ -274,19 +286,27 @@ class PoolTest(unittest.TestCase):
         (self.root / name).mkdir()
         return self.root / name
 
-    def loop_disk(self, name, size_mib, filesystem="ext4"):
+    def mount_loop(self, path, rotates=True):
+        run("mount", "-o", "loop,noatime", f"{path}.img", path)
+        if os.major(path.stat().st_dev):  # not for btrfs
+            (sysfs(path) / "queue/rotational").write_text(str(int(rotates)))
+
+    def loop_disk(self, name, size_mib, filesystem="ext4", quiet=False):
+        """A `quiet` one has no journal, so it has no traffic but what is asked of it."""
         need_root()
         image = self.root / f"{name}.img"
         with open(image, "wb") as file:
             file.truncate(size_mib * MIB)
-        run(f"mkfs.{filesystem}", "-q", *(["-m0", "-b4096", "-I256"] if filesystem == "ext4" else []), image)
-        run("mount", "-o", "loop", image, path := self.directory(name))
+        options = ["-m0", "-b4096", "-I256", "-Elazy_itable_init=0"] + ["-O^has_journal"] * quiet
+        run(f"mkfs.{filesystem}", "-q", *(options if filesystem == "ext4" else []), image)
+        self.mount_loop(path := self.directory(name))
         self.addCleanup(run, "umount", "-l", path, check=False)
         return path
 
-    def new_pool(self, disks=3, mkfs=(), options=FAST):
+    def new_pool(self, disks=3, mkfs=(), options=FAST, state=None):
         """`disks` is their number, or their paths. With `options` of None the pool is not mounted."""
         pool = Pool(self.root, [self.directory(f"disk{n}") for n in range(disks)] if isinstance(disks, int) else disks)
+        pool.state = state or pool.state
         pool.mkfs(*mkfs)
         self.addCleanup(pool.unmount)
         if options is not None:

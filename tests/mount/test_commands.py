@@ -88,7 +88,8 @@ class BadInput(PoolTest):
         pool = self.new_pool(options=None)
         self.assertRefused(2, "unknown mount option 'polcy=wlu'", "lullfs", pool.state, pool.path, "-o", "ro,polcy=wlu")
         for option in ("policy=best", "policy", "idle=soon", "idle=0", "idle=-1", "bandwidth=0", "bandwidth=1X",
-                       "beta=1", "speedup=0", "speedup=nan", "power=magic", "passthrough=maybe"):
+                       "beta=1", "speedup=0", "speedup=nan", "power=magic", "power=exec:", "power=exec:/",
+                       "spinups=0", "replicas=many", "redirect=maybe", "active_watts=-1", "passthrough=maybe"):
             name, _, value = option.partition("=")
             self.assertRefused(2, f"bad value '{value}' for mount option {name}", "lullfs", pool.state, pool.path,
                                "-o", option)

@@ -76,6 +76,24 @@ class Space(PoolTest):
         kept = [name for name in ("fresh/0", "fresh/1", "stale/1") if len(pool.current_copies(pool.path / name)) == 2]
         self.assertEqual(kept, ["fresh/0", "fresh/1"])
 
+    def test_a_spare_copy_stays_when_the_one_at_home_is_damaged(self):
+        pool = self.small_pool()
+        moved = self.place(pool, "a/moved", pool.disks[0], 25 * MIB)
+        pool.move(moved, pool.disks[1])
+        os.truncate(pool.current_copies(moved)[pool.disks[1]], 1000)
+        self.place(pool, "b/new", pool.disks[0], 25 * MIB)
+        self.assertSameBytes(read(moved), data(25 * MIB, "a/moved"))
+
+    def test_a_stale_copy_that_cannot_be_removed_does_not_keep_the_others(self):
+        pool = self.small_pool((48,))
+        paths = [pool.write(f"folder/{n}", data(6 * MIB)) for n in range(6)]
+        run("chattr", "+i", stuck := pool.current_copies(paths[0])[pool.disks[0]])
+        for path in paths:
+            path.unlink()
+        wait_for(lambda: pool.stats()["pool"]["inodes"] == 2, "the files to go")
+        self.assertSameBytes(read(pool.write("new", data(25 * MIB))), data(25 * MIB))
+        run("chattr", "-i", stuck)
+
     def test_a_move_that_cannot_fit_is_refused(self):
         pool = self.small_pool()
         paths = [self.place(pool, f"{n}/file", disk, 25 * MIB) for n, disk in enumerate(pool.disks)]
@@ -120,6 +138,14 @@ class Space(PoolTest):
             fallocate(file.fileno(), 0, 0, 500 * MIB)
         self.assertEqual(os.fstat(file.fileno()).st_size, 0)
         self.assertAlmostEqual(size_and_available(pool.path)[1], available, delta=MIB // 4)
+
+    def test_a_fallocate_past_the_end_that_cannot_fit_leaves_the_size_alone(self):
+        pool = self.small_pool((24,))
+        file = self.open(pool.write("file", data(10 * MIB)), os.O_RDWR | os.O_APPEND)
+        with self.assertErrno(errno.ENOSPC):
+            fallocate(file.fileno(), 0, 10 * MIB, 15 * MIB)
+        os.write(file.fileno(), b"x")
+        self.assertSameBytes(read(pool.path / "file"), data(10 * MIB) + b"x")
 
     def test_files_move_between_ext4_xfs_and_btrfs(self):
         pool = self.new_pool([self.loop_disk(name, 320, name) for name in ("ext4", "xfs", "btrfs")])

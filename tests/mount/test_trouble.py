@@ -4,7 +4,7 @@ import contextlib
 import errno
 import os
 
-from harness import BIN, FAST, MIB, Pool, PoolTest, data, describe_tree, main, read, run, wait_for
+from harness import BIN, MIB, PoolTest, data, describe_tree, main, read, run, wait_for
 
 
 class Trouble(PoolTest):
@@ -13,6 +13,15 @@ class Trouble(PoolTest):
         for file in files:
             with contextlib.suppress(OSError):
                 file.close()
+        pool.mount()
+
+    def cut_power(self, pool, filesystems):
+        for filesystem in filesystems:
+            run("xfs_io", "-x", "-c", "shutdown", filesystem)
+        pool.kill()
+        for filesystem in filesystems:
+            run("umount", filesystem)
+            self.mount_loop(filesystem)
         pool.mount()
 
     def test_what_returned_survives_kill_9(self):
@@ -45,40 +54,34 @@ class Trouble(PoolTest):
 
     def test_what_was_synced_survives_a_power_cut(self):
         filesystems = [self.loop_disk(name, 64) for name in ("system", "disk0", "disk1")]
-        pool = Pool(self.root, filesystems[1:])
-        pool.state = filesystems[0] / "state"
-        pool.mkfs()
-        self.addCleanup(pool.unmount)
-        pool.mount()
+        pool = self.new_pool(filesystems[1:], state=filesystems[0] / "state")
 
         def save(name, contents, mode="wb"):
             with open(pool.path / name, mode, buffering=0) as file:
                 file.write(contents)
                 os.fsync(file.fileno())
 
-        for name in "synced", "replaced", "overwritten":
+        for name in "synced", "replaced", "rewritten", "overwritten":
             save(name, data(MIB, name))
         pool.write("moved", data(MIB, "moved"))
         pool.move(pool.path / "moved")
         save("synced", b"tail", "ab")
         os.rename(pool.write("temporary", b"new contents"), pool.path / "replaced")
         pool.write("unsynced", data(MIB))
+        # The sync after this close runs on its own, and has ended when the daemon lets go of the file.
+        run("cp", "-p", "/etc/passwd", pool.path / "rewritten")
+        wait_for(lambda: not pool.open_backing_files(), "the files to be closed")
         os.fsync(folder := os.open(pool.path, os.O_RDONLY))
         os.close(folder)
         with open(pool.path / "overwritten", "r+b") as file:
             file.write(b"not synced")
 
-        for filesystem in filesystems:
-            run("xfs_io", "-x", "-c", "shutdown", filesystem)
-        pool.kill()
-        for filesystem in filesystems:
-            run("umount", filesystem)
-            run("mount", "-o", "loop", f"{filesystem}.img", filesystem)
-        pool.mount()
+        self.cut_power(pool, filesystems)
 
         self.assertSameBytes(read(pool.path / "moved"), data(MIB, "moved"))
         self.assertSameBytes(read(pool.path / "synced"), data(MIB, "synced") + b"tail")
         self.assertEqual(read(pool.path / "replaced"), b"new contents")
+        self.assertEqual(read(pool.path / "rewritten"), read("/etc/passwd"))
         self.assertEqual(len(pool.current_copies(pool.path / "overwritten")), 1)
         self.assertSameBytes(read(pool.path / "overwritten")[10:], data(MIB, "overwritten")[10:])
         self.assertTrue(data(MIB).startswith(read(pool.path / "unsynced")))
@@ -146,17 +149,45 @@ class Trouble(PoolTest):
             read(path)
         self.assertEqual(path.stat().st_size, MIB)
 
-    def test_a_move_does_not_spread_a_copy_that_has_rotted(self):
-        pool = self.new_pool(options=FAST)
+    def rot(self, backing):
+        with open(backing, "r+b") as file:
+            file.write(b"rot")
+
+    def test_a_move_takes_a_sound_copy_in_place_of_one_that_has_rotted(self):
+        pool = self.new_pool()
         path = pool.write("file", data(MIB))
         pool.move(path)
-        with open(pool.current_copies(path)[pool.home(path)], "r+b") as backing:
-            backing.write(b"rot")
+        self.rot(pool.current_copies(path)[pool.home(path)])
+        pool.move(path)
+        self.assertIn("does not match its checksum", pool.log.read_text())
+        self.assertSameBytes(pool.current_copies(path)[pool.home(path)].read_bytes(), data(MIB))
 
+    def test_a_move_does_not_spread_a_file_whose_copies_have_all_rotted(self):
+        pool = self.new_pool()
+        path = pool.write("file", data(MIB))
+        pool.move(path)
+        for backing in pool.current_copies(path).values():
+            self.rot(backing)
         result = run(BIN / "lullctl", "move", path, target := pool.other_disk(path), check=False)
         self.assertEqual(result.returncode, 1)
-        self.assertIn("does not match its checksum", pool.log.read_text())
         self.assertNotIn(target, pool.current_copies(path))
+
+    def test_a_write_goes_to_a_sound_copy(self):
+        pool = self.new_pool(2)
+        path = pool.write("file", data(MIB))
+        pool.move(path)
+        os.truncate(pool.current_copies(path)[pool.home(path)], 1000)
+        with open(path, "ab") as file:
+            file.write(b"more")
+        self.assertSameBytes(read(path), data(MIB) + b"more")
+
+    def test_new_files_avoid_a_disk_that_has_turned_read_only(self):
+        pool = self.new_pool([self.loop_disk(name, 32) for name in ("bad", "good")])
+        pool.move(pool.write("folder/first", b""), pool.disks[0])
+        run("mount", "-o", "remount,ro", pool.disks[0])
+        self.assertEqual(read(path := pool.write("folder/file", b"contents")), b"contents")
+        self.assertEqual(list(pool.current_copies(path)), pool.disks[1:])
+        run("mount", "-o", "remount,rw", pool.disks[0])
 
     def test_the_manifests_name_every_copy_without_the_catalog(self):
         pool = self.new_pool()

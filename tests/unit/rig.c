@@ -54,6 +54,7 @@ void rig_open(struct rig *rig, const char *policy, int64_t bandwidth)
 {
 	struct engine_config config = engine_default_config();
 	config.policy = policy_find(policy);
+	config.replicas = policy_replicas(config.policy);
 	config.bandwidth = bandwidth;
 	struct error error;
 	assert_ok(engine_open(&rig->engine, rig->state_dir, &config, &rig->clock, &error));
@@ -118,7 +119,7 @@ int64_t rig_write(struct rig *rig, int64_t directory, int number, size_t size, u
 	struct file *file;
 	assert_ok(engine_open_file(rig->engine, ino, &file));
 	assert_int_equal(engine_write(rig->engine, &rig->caller, file, bytes, size, 0), size);
-	engine_close_file(rig->engine, file);
+	engine_close_file(rig->engine, file, true);
 	return ino;
 }
 
@@ -129,7 +130,7 @@ void rig_check(struct rig *rig, int64_t ino, size_t size, unsigned seed)
 	struct file *file;
 	assert_ok(engine_open_file(rig->engine, ino, &file));
 	assert_int_equal(engine_read(rig->engine, &rig->caller, file, seen, size + 1, 0), size);
-	engine_close_file(rig->engine, file);
+	engine_close_file(rig->engine, file, true);
 	assert_true(!memcmp(seen, expected, size));
 }
 

@@ -111,7 +111,7 @@ TEST(a_file_that_is_held_open_and_changed_throughout_still_moves)
 	assert_int_equal(rig_current_files(rig, vnode, 2), 1);
 	assert_int_equal(engine_read(rig->engine, &rig->caller, file, seen, size, 0), size);
 	assert_true(!memcmp(seen, model, size));
-	engine_close_file(rig->engine, file);
+	engine_close_file(rig->engine, file, true);
 }
 
 TEST(a_file_that_is_replaced_or_deleted_half_way_stays_so)
@@ -256,7 +256,7 @@ TEST(stopping_ends_a_move_and_leaves_the_vnode_at_home)
 	struct rig_move *move = rig_start_move(rig, vnode, 2);
 	await_progress(rig, 2 * FILE_BYTES);
 
-	engine_stop_moves(rig->engine);
+	engine_stop_copying(rig->engine);
 	assert_int_equal(rig_finish_move(move, NULL), -ECANCELED);
 	rig_close(rig);
 	rig_open(rig, "static", FAST);

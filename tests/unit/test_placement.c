@@ -20,6 +20,7 @@ struct model {
 static void model_init(struct model *model, size_t disk_count)
 {
 	*model = (struct model){.snapshot = {.beta = 0.9,
+	                                     .energy = ENERGY_DEFAULT_MODEL,
 	                                     .disks = model->disks,
 	                                     .disk_count = disk_count,
 	                                     .vnodes = model->vnodes,
@@ -34,14 +35,14 @@ static void model_init(struct model *model, size_t disk_count)
 
 static size_t model_add(struct model *model, size_t disk, double load, double earlier_load)
 {
-	model->vnodes[model->snapshot.vnode_count] =
-		(struct snapshot_vnode){.disk = disk, .size_bytes = 10 * GIB, .forecast = {load, earlier_load}};
+	model->vnodes[model->snapshot.vnode_count] = (struct snapshot_vnode){
+		.disk = disk, .size_bytes = 10 * GIB, .forecast = {load, earlier_load}, .streak_s = 7 * 86400};
 	return model->snapshot.vnode_count++;
 }
 
 static void model_leave_copies(struct model *model, size_t vnode, size_t disk, int64_t bytes)
 {
-	model->holdings[vnode] = (struct snapshot_holding){disk, bytes};
+	model->holdings[vnode] = (struct snapshot_holding){.disk = disk, .current_bytes = bytes};
 	model->vnodes[vnode].holdings = &model->holdings[vnode];
 	model->vnodes[vnode].holding_count = 1;
 }
@@ -50,7 +51,7 @@ static void model_leave_copies(struct model *model, size_t vnode, size_t disk, i
 static void model_randomise(struct model *model, unsigned short seed)
 {
 	unsigned short random[3] = {seed, 1, 2};
-	size_t disk_count = MAX((size_t)nrand48(random) % (MAX_DISKS + 1), 2);
+	size_t disk_count = 2 + seed % (MAX_DISKS - 1U);
 	size_t vnode_count = 1 + (size_t)nrand48(random) % MAX_VNODES;
 	model_init(model, disk_count);
 	for (size_t p = 0; p < disk_count; p++) {
@@ -61,8 +62,9 @@ static void model_randomise(struct model *model, unsigned short seed)
 	double scale = 2 * erand48(random) * (double)disk_count / (double)vnode_count;
 	for (size_t v = 0; v < vnode_count; v++) {
 		double load = erand48(random) < 0.1 ? 0 : scale * erand48(random);
-		model_add(model, (size_t)nrand48(random) % disk_count, load, load * 2 * erand48(random));
-		model_leave_copies(model, v, (size_t)nrand48(random) % disk_count, nrand48(random) % 11 * GIB);
+		model_add(model, (size_t)(erand48(random) * (double)disk_count), load, load * 2 * erand48(random));
+		model_leave_copies(model, v, (size_t)(erand48(random) * (double)disk_count),
+		                   nrand48(random) % 11 * GIB);
 	}
 }
 
@@ -213,6 +215,24 @@ TEST(the_default_policy_wakes_no_disk_to_gather)
 	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
 }
 
+TEST(the_default_policy_moves_only_for_a_load_that_has_lasted_longer_than_the_move_would)
+{
+	/* Ten GiB, written and read back at a tenth of 55 MB/s, take 65 minutes. */
+	struct model model;
+	model_init(&model, 2);
+	model_add(&model, 0, 0.1, 0.1);
+	model.vnodes[model_add(&model, 1, 0.1, 0.1)].held = true;
+	model.vnodes[0].streak_s = 3600;
+	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
+	assert_int_equal(only_move(&model, "wlu-paper").to, 1);
+	model.vnodes[0].streak_s = 7200;
+	assert_int_equal(only_move(&model, "wlu").to, 1);
+
+	/* The disk cannot sleep until its other busy vnode has left too. */
+	model.vnodes[model_add(&model, 0, 0.01, 0.01)].held = true;
+	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
+}
+
 TEST(priority_is_gain_over_the_time_to_copy_what_is_not_there)
 {
 	struct model model;
@@ -307,6 +327,7 @@ int main(void)
 		cmocka_unit_test(a_rising_load_spreads_before_the_disk_overloads),
 		cmocka_unit_test(an_idle_pool_moves_nothing),
 		cmocka_unit_test(the_default_policy_wakes_no_disk_to_gather),
+		cmocka_unit_test(the_default_policy_moves_only_for_a_load_that_has_lasted_longer_than_the_move_would),
 		cmocka_unit_test(priority_is_gain_over_the_time_to_copy_what_is_not_there),
 		cmocka_unit_test(a_better_move_preempts_a_running_one_unless_that_is_nearly_done),
 		cmocka_unit_test(no_move_goes_to_a_disk_that_is_full_missing_or_claimed),

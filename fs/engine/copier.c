@@ -1,0 +1,140 @@
+#include "fs/engine/copier.h"
+
+#include "fs/engine/power.h"
+#include "placement/game.h"
+
+#include <math.h>
+
+#define BATCH_BYTES (32 * MIB)
+
+void copier_init(struct copier *copier, struct member *target, const char *operation, unsigned flags)
+{
+	*copier = (struct copier){.target = target,
+	                          .caller = {.operation = operation},
+	                          .flags = flags,
+	                          .paced_until_s = engine_now_s(target->engine)};
+}
+
+bool copier_is_cancelled(const struct copier *copier)
+{
+	return copier->cancelled || copier->target->engine->stopping;
+}
+
+static double bytes_per_second(const struct copier *copier)
+{
+	const struct engine_config *config = &copier->target->engine->config;
+	double least = game_move_bandwidth(config->beta, (double)config->bandwidth);
+	if (!(copier->flags & COPIER_HURRIES))
+		return least;
+	double load = fmax(copier->target->load, copier->source ? copier->source->load : 0);
+	return fmax(least, (config->beta - load) * (double)config->bandwidth);
+}
+
+/* Reading a copy back takes the target as long as writing it, so both count. */
+static int pace(void *context, int64_t bytes, bool written)
+{
+	struct copier *copier = context;
+	struct engine *engine = copier->target->engine;
+	if (written)
+		copier->staged_bytes += bytes;
+	copier->paced_until_s =
+		fmax(copier->paced_until_s + (double)bytes / bytes_per_second(copier), engine_now_s(engine));
+
+	GUARD(&engine->pace_lock);
+	while (!copier_is_cancelled(copier) &&
+	       !clock_wait(engine->clock, &engine->pace_changed, &engine->pace_lock, copier->paced_until_s))
+		continue;
+	return copier_is_cancelled(copier) && !copier->finishing ? -ECANCELED : 0;
+}
+
+int copier_judge(struct copier *copier, int err)
+{
+	if (err == -EIO && !copier->damage)
+		copier->damage = err;
+	return err == -EIO || err == -EAGAIN || err == -EALREADY || err == -ENOENT ? 0 : err;
+}
+
+static void end_transfer(struct copier *copier, struct transfer *transfer)
+{
+	copier->staged_bytes -= transfer->copied_bytes;
+	transfer_end(transfer);
+	file_drop(&transfer->file);
+}
+
+int copier_finish(struct copier *copier)
+{
+	int result = 0;
+	int64_t synced_vnode = 0;
+	copier->finishing = true;
+	for (size_t i = 0; i < copier->count; i++) {
+		struct transfer *transfer = &copier->transfers[i];
+		int err = transfer_verify(transfer);
+		if (!err && transfer->row.vnode != synced_vnode)
+			err = disk_sync_vnode(copier->target->disk, transfer->row.vnode);
+		if (!err) {
+			synced_vnode = transfer->row.vnode;
+			err = transfer_commit(transfer);
+		}
+		if (!err)
+			copier->copied_bytes += transfer->copied_bytes;
+		end_transfer(copier, transfer);
+		if (!result)
+			result = copier_judge(copier, err);
+	}
+	copier->finishing = false;
+	copier->count = 0;
+	copier->batch_bytes = 0;
+	return result;
+}
+
+static const struct member *find_source(struct file *file)
+{
+	FILE_READ_GUARD(file);
+	const struct file_copy *copy = file_choose_copy(file);
+	return copy ? copy->member : NULL;
+}
+
+int copier_add(struct copier *copier, int64_t ino, bool replaces)
+{
+	CLEANUP(file_drop) struct file *file = NULL;
+	int err = copier_is_cancelled(copier) ? -ECANCELED : file_get(copier->target->engine, ino, &file);
+	if (err)
+		return copier_judge(copier, err);
+	copier->source = find_source(file);
+	if ((copier->flags & COPIER_WAKES_NO_SOURCE) && !(copier->source && power_is_awake(copier->source)))
+		return 0;
+
+	struct transfer *transfer = &copier->transfers[copier->count];
+	err = transfer_begin(transfer, TAKE(file),
+	                     &(struct transfer_config){.target = copier->target,
+	                                               .caller = &copier->caller,
+	                                               .replaces = replaces,
+	                                               .pace = pace,
+	                                               .context = copier});
+	if (!err)
+		err = transfer_fill(transfer);
+	if (err) {
+		end_transfer(copier, transfer);
+		return copier_judge(copier, err);
+	}
+	copier->count++;
+	copier->batch_bytes += transfer->copied_bytes;
+	return copier->count == COPIER_BATCH_FILES || copier->batch_bytes >= BATCH_BYTES ? copier_finish(copier) : 0;
+}
+
+static void raise_flag(struct engine *engine, _Atomic bool *flag)
+{
+	GUARD(&engine->pace_lock);
+	*flag = true;
+	pthread_cond_broadcast(&engine->pace_changed);
+}
+
+void copier_cancel(struct copier *copier)
+{
+	raise_flag(copier->target->engine, &copier->cancelled);
+}
+
+void copier_cancel_all(struct engine *engine)
+{
+	raise_flag(engine, &engine->stopping);
+}

@@ -1,0 +1,78 @@
+#include "fs/engine/fetcher.h"
+
+#include "fs/engine/copier.h"
+#include "fs/engine/load.h"
+#include "fs/engine/members.h"
+#include "fs/engine/power.h"
+#include "fs/engine/redirect.h"
+#include "fs/engine/replicas.h"
+
+#define LEAST_PERIOD_REAL_S 0.005
+/* A host hands its redirected files on when it has had no client for this share of the idle time. */
+#define HAND_OFF_IDLE_SHARE 0.6
+#define HAND_OFF_FILES 1024
+
+static int list_redirected(const struct member *host, struct copy_list *copies)
+{
+	CATALOG_GUARD(host->engine->catalog);
+	return ledger_list_redirected(host->engine->catalog, host->id, HAND_OFF_FILES, copies);
+}
+
+/* The spin-down paper's second policy: redirected files may be only on disks that spin. */
+static void hand_off(struct member *host)
+{
+	struct engine *engine = host->engine;
+	CLEANUP(copy_list_free) struct copy_list copies = {0};
+	if (host == engine->hub || !power_is_awake(host) ||
+	    engine_now_s(engine) - host->last_client_s < HAND_OFF_IDLE_SHARE * engine->config.idle_s ||
+	    !redirect_choose_heir(host, 0) || list_redirected(host, &copies) || !copies.count)
+		return;
+
+	int64_t bytes = 0;
+	for (size_t i = 0; i < copies.count; i++)
+		bytes += copies.items[i].bytes;
+	struct member *heir = redirect_choose_heir(host, bytes);
+	if (!heir)
+		return;
+
+	struct copier copier;
+	copier_init(&copier, heir, "hand-off", COPIER_HURRIES | COPIER_WAKES_NO_SOURCE);
+	int err = 0;
+	for (size_t i = 0; !err && i < copies.count; i++)
+		if (!copies.items[i].suspect)
+			err = copier_add(&copier, copies.items[i].ino, true);
+	copier_finish(&copier);
+	member_note_failure(heir, err);
+}
+
+static void tick(void *context)
+{
+	struct engine *engine = context;
+	replicas_follow_visits(engine);
+
+	bool step_ended = engine_now_s(engine) >= engine->relieve_at_s;
+	if (step_ended)
+		engine->relieve_at_s = engine_now_s(engine) + FORECAST_STEP_S;
+	for (size_t i = 0; i < engine->member_count && !engine->stopping; i++) {
+		struct member *member = &engine->members[i];
+		if (step_ended && engine->config.replicas != POLICY_NO_REPLICAS && member->load > engine->config.beta)
+			replicas_relieve(member);
+		if (engine->config.hand_off)
+			hand_off(member);
+	}
+}
+
+int fetcher_start(struct engine *engine)
+{
+	return ticker_start(&engine->fetcher, &(struct ticker_config){.name = "fetcher",
+	                                                              .clock = engine->clock,
+	                                                              .period_s = load_pause_s(engine) / 4,
+	                                                              .least_real_s = LEAST_PERIOD_REAL_S,
+	                                                              .tick = tick,
+	                                                              .context = engine});
+}
+
+void fetcher_stop(struct engine *engine)
+{
+	ticker_stop(TAKE(engine->fetcher));
+}

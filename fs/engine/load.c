@@ -1,0 +1,143 @@
+#include "fs/engine/load.h"
+
+#include "fs/catalog/hints.h"
+#include "fs/engine/power.h"
+#include "fs/engine/vnodes.h"
+
+#include <math.h>
+#include <stdatomic.h>
+
+/* The kernel's read-ahead arrives slightly out of order, and a drive reads ahead as well. */
+#define SEQUENTIAL_WINDOW_BYTES MIB
+/* Each lone visit keeps its disk awake this share of the idle time longer, if the file is then copied. */
+#define PAUSE_SHARE 0.075
+/* On a fast clock, a program that merely waits for the processor must not seem to pause. */
+#define LEAST_PAUSE_REAL_S 0.03
+#define MOST_BACKLOG_S 60.0
+/* A vnode with this load is the game's to place. */
+#define BUSY_LOAD 0.02
+
+double load_pause_s(const struct engine *engine)
+{
+	double idle_s = engine->config.idle_s;
+	return fmin(fmax(PAUSE_SHARE * idle_s, clock_span_s(engine->clock, LEAST_PAUSE_REAL_S)), idle_s / 5);
+}
+
+static void restore_heat(void *context, int64_t ino, double heat)
+{
+	struct engine *engine = context;
+	heat_set(engine->heat, ino, heat, engine_now_s(engine));
+}
+
+int load_open(struct engine *engine)
+{
+	engine->sampled_s = engine_now_s(engine);
+	engine->heat = heat_new(load_pause_s(engine), engine->config.idle_s / 2);
+	return engine->heat ? hints_each_heat(engine->catalog, restore_heat, engine) : -ENOMEM;
+}
+
+static int store_heat(void *catalog, int64_t ino, double heat)
+{
+	return hints_add_heat(catalog, ino, heat);
+}
+
+int load_save(struct engine *engine)
+{
+	int err = hints_clear_heat(engine->catalog);
+	GUARD(&engine->heat_lock);
+	return err ? err : heat_each(engine->heat, engine_now_s(engine), store_heat, engine->catalog);
+}
+
+static bool note_heat(struct engine *engine, const struct heat_access *access)
+{
+	GUARD(&engine->heat_lock);
+	return heat_note(engine->heat, access, engine_now_s(engine));
+}
+
+void load_note(struct file *file, struct member *member, int64_t offset, int64_t length, bool writes)
+{
+	struct engine *engine = file->engine;
+	struct vnode *vnode = file->vnode;
+
+	/* The first read has to find the file. The first write goes wherever the filesystem is writing. */
+	int64_t last_end = atomic_exchange(&file->access_end, offset + length);
+	bool seeks = last_end < 0 ? !writes : llabs(offset - last_end) > SEQUENTIAL_WINDOW_BYTES;
+	double service_s = forecast_service_s(length, seeks, (double)engine->config.bandwidth);
+	bool scans = note_heat(engine, &(struct heat_access){.ino = file->ino,
+	                                                     .size = file->size,
+	                                                     .offset = offset,
+	                                                     .bytes = length,
+	                                                     .service_s = service_s,
+	                                                     .disk = member->id,
+	                                                     .seeks = seeks,
+	                                                     .writes = writes});
+	power_note_client(member, writes);
+
+	GUARD(&engine->vnodes_lock);
+	double now_s = engine_now_s(engine);
+	member->meter.busy_s += service_s;
+	member->backlog_until_s =
+		fmin(fmax(member->backlog_until_s, now_s) + service_s / engine->config.beta, now_s + MOST_BACKLOG_S);
+
+	/* A scan will have passed on before any move could help. The journal's game takes all load as it comes. */
+	if (scans && engine->config.replicas == POLICY_HOT_REPLICAS)
+		return;
+	if (member != vnode->home && member != vnode->moving_to) {
+		member->replica_meter.busy_s += service_s;
+		return;
+	}
+	vnode->meter.busy_s += service_s;
+	if (now_s - vnode->used_s >= engine->config.idle_s)
+		vnode->streak_start_s = now_s;
+	vnode->used_s = now_s;
+}
+
+static double sample(struct meter *meter, double span_s, double steps)
+{
+	forecast_record(&meter->history, meter->busy_s / span_s, (size_t)steps);
+	meter->busy_s = 0;
+	return forecast_make(&meter->history).load;
+}
+
+void load_sample(struct engine *engine)
+{
+	GUARD(&engine->vnodes_lock);
+	double now_s = engine_now_s(engine);
+	double steps = floor(now_s / FORECAST_STEP_S) - floor(engine->sampled_s / FORECAST_STEP_S);
+	if (steps < 1)
+		return;
+
+	double span_s = fmax(now_s - engine->sampled_s, FORECAST_STEP_S);
+	engine->sampled_s = now_s;
+	for (size_t i = 0; i < engine->member_count; i++) {
+		engine->members[i].load = sample(&engine->members[i].meter, span_s, steps);
+		sample(&engine->members[i].replica_meter, span_s, steps);
+	}
+	for (size_t id = 0; id < engine->vnode_capacity; id++) {
+		struct vnode *vnode = engine->vnodes[id];
+		if (!vnode)
+			continue;
+		double load = sample(&vnode->meter, span_s, steps);
+		vnode->busy = fmax(load, (double)vnode->meter.history.loads[0]) >= BUSY_LOAD;
+		vnode->placed = vnode->placed && vnode->busy;
+	}
+}
+
+double load_backlog_s(const struct member *member)
+{
+	return fmax(member->backlog_until_s - engine_now_s(member->engine), 0);
+}
+
+double load_heat(struct engine *engine, int64_t ino)
+{
+	GUARD(&engine->heat_lock);
+	return heat_get(engine->heat, ino, engine_now_s(engine));
+}
+
+bool load_is_being_written(struct engine *engine, int64_t ino)
+{
+	GUARD(&engine->heat_lock);
+	double now_s = engine_now_s(engine);
+	double idle_times = heat_get(engine->heat, ino, now_s) >= 2 ? 2 : 0.5;
+	return now_s - heat_written_s(engine->heat, ino) < idle_times * engine->config.idle_s;
+}

@@ -1,0 +1,121 @@
+#include "fs/engine/standby.h"
+
+#include "fs/engine/keeper.h"
+#include "fs/engine/members.h"
+#include "fs/engine/power.h"
+#include "fs/engine/redirect.h"
+#include "fs/engine/space.h"
+
+#include <math.h>
+
+/* A command that fails is tried again after this many idle times. */
+#define RETRY_IDLE_TIMES 6
+
+/* Returns whether the device has had traffic since the last call. Needs the command lock. */
+static bool take_traffic(struct member *member)
+{
+	struct drive_counters counters;
+	/* The system's own disk is never quiet, so a disk that lies on it goes by the pool's accesses alone. */
+	if (drive_facts(member->drive)->system || drive_get_counters(member->drive, &counters))
+		return false;
+	bool moved = member->has_sectors && counters.sectors != member->sectors;
+	member->sectors = counters.sectors;
+	member->has_sectors = true;
+	return moved || counters.in_flight;
+}
+
+/* Needs the command lock. */
+static enum drive_state query(struct member *member)
+{
+	enum drive_state state = DRIVE_UNKNOWN;
+	struct error error;
+	member->query_at_s = engine_now_s(member->engine) + member->engine->config.idle_s / 2;
+	if (member->commanded && drive_query(member->drive, &state, &error)) {
+		power_note_outcome(member, &error);
+		member->query_at_s += RETRY_IDLE_TIMES * member->engine->config.idle_s;
+		return DRIVE_UNKNOWN;
+	}
+	return state;
+}
+
+/* SMART tools wake a disk without moving its counters, so a stopped one is asked now and then. */
+static void look_for_traffic(struct member *member)
+{
+	GUARD(&member->command_lock);
+	if (take_traffic(member)) {
+		power_note_traffic(member, "foreign-io");
+	} else if (member->stopped && engine_now_s(member->engine) >= member->query_at_s) {
+		enum drive_state state = query(member);
+		if (state == DRIVE_ACTIVE || state == DRIVE_SELF_TEST)
+			power_note_traffic(member, state == DRIVE_ACTIVE ? "foreign-command" : "self-test");
+	}
+}
+
+/* Returns -EAGAIN if the disk is used after `last_access_s`, and -EBUSY during a self-test. */
+static int stop(struct member *member, double last_access_s, struct error *error)
+{
+	/* Whatever the kernel still holds for the disk would wake it again. */
+	if (member->commanded)
+		disk_sync(member->disk);
+
+	GUARD(&member->command_lock);
+	enum drive_state state = query(member);
+	if (state == DRIVE_SELF_TEST)
+		return error_set(error, -EBUSY, "disk %s is running a self-test", member->path);
+	take_traffic(member);
+	/* Marked first: an access from here on waits for this lock, and then wakes the disk. */
+	if (!power_mark_asleep(member, last_access_s))
+		return error_set(error, -EAGAIN, "disk %s is in use", member->path);
+	if (!member->commanded || state == DRIVE_STANDBY)
+		return 0;
+
+	int err = drive_standby(member->drive, error);
+	power_note_outcome(member, err ? error : NULL);
+	if (err)
+		power_unmark_asleep(member);
+	return err ? -EIO : 0;
+}
+
+static bool must_stay_awake(struct member *member)
+{
+	struct engine *engine = member->engine;
+	return (member == engine->hub && engine->has_pins) || (engine->config.hand_off && redirect_holds_any(member));
+}
+
+void standby_watch(struct member *member)
+{
+	look_for_traffic(member);
+
+	double idle_s = member->engine->config.idle_s;
+	double now_s = engine_now_s(member->engine);
+	double last_access_s = member->last_access_s;
+	if (!member->commanded || member->stopped || now_s < member->stop_at_s || !power_wants_standby(member))
+		return;
+
+	struct error error;
+	int err = must_stay_awake(member) ? -EBUSY : stop(member, last_access_s, &error);
+	if (err == -EBUSY || err == -EIO)
+		member->stop_at_s = now_s + (err == -EBUSY ? idle_s / 2 : RETRY_IDLE_TIMES * idle_s);
+}
+
+int engine_sleep_disk(struct engine *engine, int disk, struct error *error)
+{
+	struct member *member = members_find(engine, disk);
+	enum drive_method method = engine->config.drive.method;
+	if (member->solid || (!member->commanded && method != DRIVE_AUTO && method != DRIVE_NONE))
+		return error_set(error, -EPERM, "disk %s gets no power commands: %s", member->path,
+		                 member_why_not_commanded(member));
+
+	int64_t removed = 0;
+	if (power_is_awake(member) && !engine->config.read_only && !keeper_settle(member))
+		space_sweep(member, &removed);
+	return stop(member, HUGE_VAL, error);
+}
+
+int engine_wake_disk(struct engine *engine, const struct caller *caller, int disk, struct error *error)
+{
+	struct member *member = members_find(engine, disk);
+	power_access(member, caller, 0);
+	int err = disk_touch(member->disk);
+	return err ? error_set_errno(error, err, "cannot read disk %s", member->path) : 0;
+}

@@ -1,0 +1,124 @@
+"""A pool on loop disks whose traffic is read from the kernel's counters, and a stand-in for a power program."""
+
+import contextlib
+import os
+import threading
+from pathlib import Path
+
+from harness import KIB, PoolTest, checked, data, libc, run, sysfs, wait_for
+
+# Ten idle minutes last two seconds.
+FAST_CLOCK = "idle=10m,speedup=300"
+
+POWER_PROGRAM = """#!/bin/sh
+# Logs each command. Files beside it, named for the disk, hold its state and make it fail or wait.
+here=$(dirname "$0") disk=$(basename "$2")
+[ "$1" != state ] || exec cat "$here/$disk.state"
+echo "$1 $disk $3" >> "$here/commands"
+[ ! -e "$here/$disk.fails" ] || { echo "the bridge said no" >&2; exit 3; }
+while [ "$1" = wake ] && [ -e "$here/$disk.waits" ]; do sleep 0.05; done
+if [ "$1" = wake ]; then echo active; else echo standby; fi > "$here/$disk.state"
+"""
+
+
+class JbodTest(PoolTest):
+    def jbod(self, files, options, sizes_mib=(64, 64, 64), solid=()):
+        """`files` gives each path its disk and size. The pool is mounted with nothing of the disks cached."""
+        disks = [self.loop_disk(f"disk{n}", size, quiet=True) for n, size in enumerate(sizes_mib)]
+        self.pool = pool = self.new_pool(disks, ["--slots", "65536"], "policy=static,bandwidth=100G,redirect=off")
+        homes = {}
+        for name, (disk, size) in files.items():
+            path = pool.write(name, b"")
+            if homes.get(path.parent) != (vnode := pool.where(path)["vnode"]):
+                homes[path.parent] = vnode
+                pool.move(path, disks[disk])
+            path.write_bytes(data(size, name))
+        pool.unmount()
+
+        for n, disk in enumerate(disks):
+            run("umount", disk)
+            self.mount_loop(disk, rotates=n not in solid)
+        self.power = self.directory("power")
+        (self.power / "program").write_text(POWER_PROGRAM)
+        (self.power / "program").chmod(0o755)
+        (self.power / "commands").touch()
+        pool.mount(options.replace("power=exec", f"power=exec:{self.power}/program"))
+        return pool
+
+    def commands(self, action, disk):
+        lines = (self.power / "commands").read_text().splitlines()
+        return sum(line.split()[:2] == [action, f"disk{disk}"] for line in lines)
+
+    def sleep(self, *disks):
+        for disk in disks:
+            self.pool.command("sleep", self.pool.path, self.pool.disks[disk])
+
+    def state(self, disk):
+        return self.pool.stats()["disks"][disk]["state"]
+
+    def await_clock(self, seconds):
+        until = self.pool.stats()["pool"]["mounted_s"] + seconds
+        wait_for(lambda: self.pool.stats()["pool"]["mounted_s"] >= until, "the clock")
+
+    def sectors(self):
+        """Read and written, for each disk, after writing back all that the kernel holds for it."""
+        counts = []
+        for disk in self.pool.disks:
+            checked(libc.syncfs(fd := os.open(disk, os.O_RDONLY)))
+            os.close(fd)
+            fields = (sysfs(disk) / "stat").read_text().split()
+            counts.append((int(fields[2]), int(fields[6])))
+        return counts
+
+    @contextlib.contextmanager
+    def assertTraffic(self, on=(), maybe_on=(), writes_only=False):
+        before = self.sectors()
+        yield
+        first = 1 if writes_only else 0
+        touched = {n for n, (old, new) in enumerate(zip(before, self.sectors())) if old[first:] != new[first:]}
+        self.assertEqual(touched - set(maybe_on), set(on))
+
+    def disks_of(self, name):
+        return {self.pool.disks.index(disk) for disk in self.pool.current_copies(self.pool.path / name)}
+
+    def uncache(self, name):
+        for backing in self.pool.current_copies(self.pool.path / name).values():
+            with contextlib.suppress(FileNotFoundError), open(os.open(backing, os.O_NOATIME), "rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def read_piece(self, file, offset=0, size=4 * KIB):
+        """Past the kernel's cache of the pool."""
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        return os.pread(file.fileno(), size, offset)
+
+    @contextlib.contextmanager
+    def trickle(self, *names, every_s=0.4, size=4 * KIB):
+        """Holds the files open, and reads a piece from the middle of each now and then."""
+        stop, wrong = threading.Event(), []
+        with contextlib.ExitStack() as stack:
+            files = {name: stack.enter_context(open(self.pool.path / name, "rb", buffering=0)) for name in names}
+            expected = {name: data(Path(file.name).stat().st_size, name)[4 * KIB:][:size] for name, file in files.items()}
+
+            def read_on():
+                while True:
+                    wrong.extend(name for name in names if self.read_piece(files[name], 4 * KIB, size) != expected[name])
+                    if stop.wait(every_s):
+                        return
+
+            thread = threading.Thread(target=read_on)
+            thread.start()
+            try:
+                yield
+            finally:
+                stop.set()
+                thread.join()
+        self.assertEqual(wrong, [])
+
+    def await_hub(self, disk):
+        """For a test that keeps `disk` in use, and no other."""
+        def elected():
+            disks = self.pool.stats()["disks"]
+            return disks[disk]["hub"] and sum(each["state"] == "active" for each in disks) == 1
+
+        wait_for(elected, "the hub")
