@@ -85,40 +85,79 @@ static int64_t size_when_compacted(int fd)
 	return strtoll(header + strlen(HEADER_PREFIX), NULL, 10);
 }
 
-int manifest_record(const struct disk *disk, const struct manifest_entry *entry)
+static int open_manifest(int dir_fd)
 {
-	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, entry->name.vnode, false);
-	if (dir_fd < 0)
-		return dir_fd;
-	AUTO_CLOSE int fd = check_fd(openat(dir_fd, MANIFEST_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
-	if (fd < 0)
-		return fd;
+	return check_fd(openat(dir_fd, MANIFEST_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
+}
 
-	/* A line that a crash or a full disk cut short is ended with a backslash, which no whole line ends with. */
-	struct backing_status before;
+/* A line that a crash or a full disk cut short is ended with a backslash, which no whole line ends with. */
+static int find_end(int fd, int64_t *end)
+{
+	struct backing_status status;
 	char last = '\n';
-	int err = backing_stat(fd, &before);
-	if (!err && before.size)
-		err = backing_read(fd, &last, 1, before.size - 1);
+	int err = backing_stat(fd, &status);
+	if (!err && status.size)
+		err = backing_read(fd, &last, 1, status.size - 1);
 	if (err)
 		return err;
+	*end = status.size + (last == '\n' ? 0 : 2);
+	return last == '\n' ? 0 : io_write_at(fd, "\\\n", 2, status.size, NULL);
+}
 
+/* Writes the line at `*end`, and moves `*end` past it. */
+static int write_line(int fd, const struct manifest_entry *entry, int64_t *end)
+{
 	AUTO_FREE char *path = text_escape(entry->path, TEXT_LINE);
 	char *formatted;
-	int length = !path ? -1
-	                   : asprintf(&formatted, "%s%s %" PRId64 " %" PRId64 " %o %u %u %jd.%09ld %s\n",
-	                              last == '\n' ? "" : "\\\n", backing_filename(&entry->name).text, entry->version,
-	                              entry->size, entry->mode & 07777, entry->uid, entry->gid,
-	                              (intmax_t)entry->mtime.tv_sec, entry->mtime.tv_nsec, path);
+	int length =
+		!path ? -1
+		      : asprintf(&formatted, "%s %" PRId64 " %" PRId64 " %o %u %u %jd.%09ld %s\n",
+	                         backing_filename(&entry->name).text, entry->version, entry->size, entry->mode & 07777,
+	                         entry->uid, entry->gid, (intmax_t)entry->mtime.tv_sec, entry->mtime.tv_nsec, path);
 	if (length < 0)
 		return -ENOMEM;
 	AUTO_FREE char *line = formatted;
-	err = io_write_at(fd, line, (size_t)length, before.size, NULL);
+	int err = io_write_at(fd, line, (size_t)length, *end, NULL);
+	*end += length;
+	return err;
+}
 
-	int64_t size = before.size + length;
-	if (!err && size / COMPACT_STEP_BYTES != before.size / COMPACT_STEP_BYTES && size > 2 * size_when_compacted(fd))
+int manifest_record(const struct disk *disk, const struct manifest_entry *entry)
+{
+	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, entry->name.vnode, false);
+	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : open_manifest(dir_fd);
+	int64_t before = 0;
+	int err = fd < 0 ? fd : find_end(fd, &before);
+	if (err)
+		return err;
+
+	int64_t size = before;
+	err = write_line(fd, entry, &size);
+	if (!err && size / COMPACT_STEP_BYTES != before / COMPACT_STEP_BYTES && size > 2 * size_when_compacted(fd))
 		err = compact(dir_fd, fd, (size_t)size);
 	return err;
+}
+
+void manifest_writer_close(struct manifest_writer *writer)
+{
+	if (writer->vnode)
+		close(writer->fd);
+	*writer = (struct manifest_writer){0};
+}
+
+int manifest_announce(struct manifest_writer *writer, const struct disk *disk, const struct manifest_entry *entry)
+{
+	if (writer->vnode != entry->name.vnode) {
+		manifest_writer_close(writer);
+		AUTO_CLOSE int dir_fd = disk_open_vnode(disk, entry->name.vnode, true);
+		AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : open_manifest(dir_fd);
+		int err = fd < 0 ? fd : find_end(fd, &writer->end);
+		if (err)
+			return err;
+		writer->vnode = entry->name.vnode;
+		writer->fd = take_fd(&fd);
+	}
+	return write_line(writer->fd, entry, &writer->end);
 }
 
 void manifest_remove_vnode(const struct disk *disk, int64_t vnode)
