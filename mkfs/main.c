@@ -1,22 +1,35 @@
 /* mkfs.lullfs: makes a pool. */
 #include "base/arguments.h"
 #include "base/units.h"
+#include "fs/disk/tree_walk.h"
+#include "mkfs/adopt.h"
 #include "mkfs/create.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
 static const char usage[] =
-	"Usage: mkfs.lullfs [--hash dir|path] [--slots N] STATE_DIR DISK...\n"
+	"Usage: mkfs.lullfs [--hash dir|path] [--slots N] [--adopt [--dry-run]] STATE_DIR DISK...\n"
 	"Makes a pool of the directories DISK..., with its catalog in STATE_DIR.\n"
-	"Files that are already on the disks are left alone, and are not part of the pool.\n"
+	"Without --adopt, files that are already on the disks are left alone, and are not part of the pool.\n"
 	"\n"
 	"      --hash dir     keep the files of a directory together (default)\n"
 	"      --hash path    spread them by their whole path\n"
-	"      --slots N      the size of the hash ring (default 16 a disk, at least 64)\n" ARGUMENTS_COMMON_HELP;
+	"      --slots N      the size of the hash ring (default 16 a disk, at least 64)\n"
+	"      --adopt        take over the files on the disks, in place; run it again to resume\n"
+	"      --dry-run      report what --adopt would do, and change nothing\n" ARGUMENTS_COMMON_HELP;
 
-static int apply_option(int letter, struct ring *ring, struct error *error)
+struct options {
+	struct ring ring;
+	bool adopt;
+	bool dry_run;
+};
+
+static int apply_option(int letter, struct options *options, struct error *error)
 {
+	struct ring *ring = &options->ring;
+	options->adopt |= letter == 'a';
+	options->dry_run |= letter == 'n';
 	if (letter == 'k' && ring_key_parse(optarg, &ring->key))
 		return error_set(error, -EINVAL, "bad value '%s' for --hash: expected dir or path", optarg);
 	if (letter != 's')
@@ -30,20 +43,45 @@ static int apply_option(int letter, struct ring *ring, struct error *error)
 	return 0;
 }
 
+static int create(const char *state_dir, const char *const *disks, size_t disk_count, struct ring *ring,
+                  struct error *error)
+{
+	int err = pool_create(state_dir, disks, disk_count, ring, error);
+	if (err)
+		return err;
+	for (size_t i = 0; i < disk_count; i++) {
+		if (tree_holds_files(disks[i])) {
+			error_write(
+				error, 0,
+				"the files on disk %s are left out of the pool; to take them in, run this command again with --adopt",
+				disks[i]);
+			error_print(error);
+		}
+	}
+	printf("made a pool of %zu disk%s with %u slots, hashed by %s\n", disk_count, disk_count == 1 ? "" : "s",
+	       ring->slots, ring_key_name(ring->key));
+	return 0;
+}
+
 int main(int argc, char **argv)
 {
-	static const struct option known[] = {
-		{"hash", required_argument, NULL, 'k'}, {"slots", required_argument, NULL, 's'}, ARGUMENTS_COMMON};
+	static const struct option known[] = {{"hash", required_argument, NULL, 'k'},
+	                                      {"slots", required_argument, NULL, 's'},
+	                                      {"adopt", no_argument, NULL, 'a'},
+	                                      {"dry-run", no_argument, NULL, 'n'},
+	                                      ARGUMENTS_COMMON};
 	const struct arguments arguments = {.argc = argc, .argv = argv, .letters = "", .known = known, .usage = usage};
 	struct error error;
-	struct ring ring = {.key = RING_KEY_DIR};
+	struct options options = {.ring.key = RING_KEY_DIR};
 
 	int err = 0;
 	for (int letter; !err && (letter = arguments_next(&arguments, &error));) {
 		if (letter == ARGUMENTS_ANSWERED)
 			return EXIT_SUCCESS;
-		err = apply_option(letter, &ring, &error);
+		err = apply_option(letter, &options, &error);
 	}
+	if (!err && options.dry_run && !options.adopt)
+		err = error_set(&error, -EINVAL, "--dry-run needs --adopt; see mkfs.lullfs --help");
 	if (!err && argc - optind < 2)
 		err = error_set(&error, -EINVAL, "expected STATE_DIR and at least one DISK; see mkfs.lullfs --help");
 	if (err) {
@@ -52,11 +90,10 @@ int main(int argc, char **argv)
 	}
 
 	size_t disk_count = (size_t)(argc - optind - 1);
-	if (pool_create(argv[optind], (const char *const *)argv + optind + 1, disk_count, &ring, &error)) {
+	const char *const *disks = (const char *const *)argv + optind + 1;
+	err = options.adopt ? pool_adopt(argv[optind], disks, disk_count, &options.ring, options.dry_run, &error)
+	                    : create(argv[optind], disks, disk_count, &options.ring, &error);
+	if (err)
 		error_print(&error);
-		return EXIT_FAILURE;
-	}
-	printf("made a pool of %zu disk%s with %u slots, hashed by %s\n", disk_count, disk_count == 1 ? "" : "s",
-	       ring.slots, ring_key_name(ring.key));
-	return EXIT_SUCCESS;
+	return err ? EXIT_FAILURE : EXIT_SUCCESS;
 }

@@ -2,6 +2,7 @@
 #include "fs/catalog/sql.h"
 
 #include "base/version.h"
+#include "fs/catalog/adoption.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -37,6 +38,18 @@ static void discard(struct catalog **pointer)
 	free(catalog);
 }
 
+static struct catalog *allocate(void)
+{
+	struct catalog *catalog = malloc(sizeof(*catalog));
+	if (catalog)
+		*catalog = (struct catalog){.dir_fd = -1,
+		                            .wal_fd = -1,
+		                            .lock = PTHREAD_MUTEX_INITIALIZER,
+		                            .sync_lock = PTHREAD_MUTEX_INITIALIZER,
+		                            .settle_round = 1};
+	return catalog;
+}
+
 /* Allocates a catalog that has `state_dir` to itself, and no connection yet. */
 static int claim(struct catalog **out, const char *state_dir, struct error *error)
 {
@@ -50,14 +63,10 @@ static int claim(struct catalog **out, const char *state_dir, struct error *erro
 	if (err)
 		return error_set_errno(error, err, "cannot lock state directory %s", state_dir);
 
-	*out = malloc(sizeof(**out));
+	*out = allocate();
 	if (!*out)
 		return error_set_errno(error, -ENOMEM, "catalog");
-	**out = (struct catalog){.dir_fd = take_fd(&dir_fd),
-	                         .wal_fd = -1,
-	                         .lock = PTHREAD_MUTEX_INITIALIZER,
-	                         .sync_lock = PTHREAD_MUTEX_INITIALIZER,
-	                         .settle_round = 1};
+	(*out)->dir_fd = take_fd(&dir_fd);
 	return 0;
 }
 
@@ -83,6 +92,7 @@ static int write_schema(struct catalog *catalog, const struct pool_identity *ide
 	char header[128];
 	snprintf(header, sizeof(header), "PRAGMA application_id = %d; PRAGMA user_version = %d;", APPLICATION_ID,
 	         LULLFS_FORMAT);
+	catalog->identity = *identity;
 	catalog->sequences[SEQUENCE_INO].next = CATALOG_FIRST_INO;
 	catalog->sequences[SEQUENCE_COPY].next = 1;
 
@@ -202,7 +212,7 @@ static int open_log(struct catalog *catalog)
 	return err ? err : check_call(fsync(catalog->dir_fd));
 }
 
-int catalog_open(struct catalog **out, const char *state_dir, struct error *error)
+static int open_existing(struct catalog **out, const char *state_dir, struct error *error)
 {
 	CLEANUP(discard) struct catalog *catalog = NULL;
 	int err = claim(&catalog, state_dir, error);
@@ -228,6 +238,76 @@ int catalog_open(struct catalog **out, const char *state_dir, struct error *erro
 		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
 	*out = TAKE(catalog);
 	return 0;
+}
+
+int catalog_open(struct catalog **out, const char *state_dir, struct error *error)
+{
+	CLEANUP(discard) struct catalog *catalog = NULL;
+	int err = open_existing(&catalog, state_dir, error);
+	if (err)
+		return err;
+
+	enum adoption_step step;
+	err = adoption_get_step(catalog, &step);
+	if (err)
+		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
+	if (step != ADOPTION_NONE)
+		return error_set(
+			error, -EINPROGRESS,
+			"the pool in %s is half adopted; run the same mkfs.lullfs --adopt command again to finish",
+			state_dir);
+	*out = TAKE(catalog);
+	return 0;
+}
+
+int catalog_open_to_adopt(struct catalog **out, const char *state_dir, struct error *error)
+{
+	CLEANUP(discard) struct catalog *catalog = NULL;
+	int err = open_existing(&catalog, state_dir, error);
+	if (err)
+		return err;
+	/* With secure_delete, dropping the working tables would write all their pages once more. */
+	err = sql_script(catalog, "PRAGMA temp_store = FILE; PRAGMA secure_delete = OFF;");
+	if (err)
+		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
+	*out = TAKE(catalog);
+	return 0;
+}
+
+static int connect_scratch(struct catalog **out)
+{
+	*out = allocate();
+	if (!*out)
+		return -ENOMEM;
+	return sqlite3_open_v2("", &(*out)->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) ? -EIO : 0;
+}
+
+int catalog_make_scratch(struct catalog **out, const struct pool_identity *identity)
+{
+	CLEANUP(discard) struct catalog *catalog = NULL;
+	int err = connect_scratch(&catalog);
+	if (!err)
+		err = write_schema(catalog, identity);
+	if (!err)
+		*out = TAKE(catalog);
+	return err;
+}
+
+int catalog_copy_to_scratch(struct catalog **out, struct catalog *original)
+{
+	CLEANUP(discard) struct catalog *catalog = NULL;
+	int err = connect_scratch(&catalog);
+	if (err)
+		return err;
+	sqlite3_backup *backup = sqlite3_backup_init(catalog->db, "main", original->db, "main");
+	int result = backup ? sqlite3_backup_step(backup, -1) : SQLITE_ERROR;
+	sqlite3_backup_finish(backup);
+	if (result != SQLITE_DONE)
+		return result == SQLITE_FULL ? -ENOSPC : -EIO;
+	err = load_pool(catalog);
+	if (!err)
+		*out = TAKE(catalog);
+	return err;
 }
 
 int catalog_close(struct catalog *catalog)

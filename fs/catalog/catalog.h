@@ -33,8 +33,17 @@ bool catalog_exists(const char *state_dir);
 int catalog_create(const char *state_dir, const struct pool_identity *identity,
                    int (*fill)(struct catalog *catalog, void *context), void *context, struct error *error);
 
-/* Opens the catalog for this process alone. Returns -EBUSY while another has it open. */
+/*
+ * Opens the catalog for this process alone. Returns -EBUSY while another has it open, and -EINPROGRESS
+ * for a pool whose adoption is not finished.
+ */
 int catalog_open(struct catalog **out, const char *state_dir, struct error *error);
+/* The same for the program that finishes it, whose transactions are too large for memory. */
+int catalog_open_to_adopt(struct catalog **out, const char *state_dir, struct error *error);
+
+/* These two make a catalog to try things on, in a temporary file without a name: an empty one, or a copy. */
+int catalog_make_scratch(struct catalog **out, const struct pool_identity *identity);
+int catalog_copy_to_scratch(struct catalog **out, struct catalog *original);
 
 /* Makes every commit durable, and frees the catalog whatever it returns. Accepts NULL. */
 int catalog_close(struct catalog *catalog);

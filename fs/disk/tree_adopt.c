@@ -1,0 +1,78 @@
+#include "fs/disk/tree_adopt.h"
+
+#include "base/cleanup.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/xattr.h>
+
+#define STAGED_LABEL_NAME "label.new"
+
+int tree_format(const char *disk_path, const struct label *label, struct error *error)
+{
+	AUTO_CLOSE int root_fd = tree_open_root(disk_path);
+	AUTO_CLOSE int private_fd = root_fd < 0 ? root_fd : tree_open_directory(root_fd, "/" DISK_PRIVATE_NAME);
+	if (private_fd >= 0) {
+		unlinkat(private_fd, STAGED_LABEL_NAME, 0);
+		disk_unformat(disk_path);
+	}
+	return disk_format(disk_path, label, error);
+}
+
+int tree_unlock_directory(int dir_fd)
+{
+	struct stat status;
+	if (fstat(dir_fd, &status))
+		return last_error();
+	if (status.st_uid != geteuid() || (status.st_mode & S_IWUSR))
+		return 0;
+	return check_call(fchmod(dir_fd, (status.st_mode & ALLPERMS) | S_IWUSR));
+}
+
+int tree_take_file(int dir_fd, const char *name, const struct disk *disk, const struct backing_name *backing)
+{
+	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, backing->vnode, true);
+	return vnode_fd < 0 ? vnode_fd : check_call(renameat(dir_fd, name, vnode_fd, backing_filename(backing).text));
+}
+
+int tree_stat_backing(const struct disk *disk, const struct backing_name *backing, struct tree_status *status)
+{
+	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, backing->vnode, false);
+	return vnode_fd < 0 ? vnode_fd : tree_stat(vnode_fd, backing_filename(backing).text, status);
+}
+
+int tree_strip_backing(const struct disk *disk, const struct backing_name *backing, struct tree_status *status)
+{
+	struct backing_filename filename = backing_filename(backing);
+	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, backing->vnode, false);
+	int err = vnode_fd < 0 ? vnode_fd : tree_stat(vnode_fd, filename.text, status);
+	if (err)
+		return err;
+	/* Nobody else can reach this directory, so what is a regular file now is no symlink below. */
+	if (!S_ISREG(status->stat.st_mode))
+		return -EINVAL;
+
+	if (lremovexattr(tree_path(vnode_fd, filename.text).text, "system.posix_acl_access") && errno != ENODATA &&
+	    errno != EOPNOTSUPP)
+		return last_error();
+	if (fchmodat(vnode_fd, filename.text, 0600, 0))
+		return last_error();
+	return tree_stat(vnode_fd, filename.text, status);
+}
+
+int tree_remove_name(int dir_fd, const char *name)
+{
+	return unlinkat(dir_fd, name, 0) && errno != ENOENT ? last_error() : 0;
+}
+
+int tree_remove_directory(int root_fd, const char *path)
+{
+	if (!*path || !strcmp(path, "/" TREE_LOST_FOUND))
+		return 0;
+	const char *slash = strrchr(path, '/');
+	AUTO_FREE char *above = strndup(path, (size_t)(slash - path));
+	AUTO_CLOSE int above_fd = above ? tree_open_directory(root_fd, above) : -ENOMEM;
+	int err = above_fd < 0 ? above_fd : check_call(unlinkat(above_fd, slash + 1, AT_REMOVEDIR));
+	return err == -ENOENT || err == -ENOTDIR || err == -ENOTEMPTY || err == -EEXIST ? 0 : err;
+}

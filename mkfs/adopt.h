@@ -1,0 +1,16 @@
+/* Making a pool of disks that already hold files. docs/adoption.md has the steps. */
+#pragma once
+
+#include "base/error.h"
+#include "placement/ring.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/*
+ * Takes the files on the disks into a new pool, or into the one in `state_dir` if these are its disks. After a
+ * failure or a crash the same call resumes. The report goes to standard output, and remarks on single files to
+ * standard error. `ring.slots` may be 0 for the default.
+ */
+int pool_adopt(const char *state_dir, const char *const *disks, size_t disk_count, struct ring *ring, bool dry_run,
+               struct error *error);

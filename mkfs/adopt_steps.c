@@ -1,0 +1,289 @@
+/*
+ * The steps that change the disks. An item that is no longer what the scan saw is retracted: it leaves the catalog
+ * and stays on its disk, where the next scan finds it as it is then.
+ */
+#include "fs/catalog/entries.h"
+#include "fs/catalog/ledger.h"
+#include "fs/disk/manifest.h"
+#include "mkfs/adopt_state.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+static struct manifest_entry manifest_entry_of(const struct inode *inode, int64_t copy, const char *path)
+{
+	return (struct manifest_entry){.name = {inode->vnode, inode->ino, copy},
+	                               .version = inode->version,
+	                               .size = inode->size,
+	                               .mode = inode->mode,
+	                               .uid = inode->uid,
+	                               .gid = inode->gid,
+	                               .mtime = inode->mtime,
+	                               .path = path};
+}
+
+/* `directory` is the path of the copy's parent, with a slash at its end. */
+static int announce(struct adoption *adoption, struct manifest_writer *writer, const struct adoption_copy *copy,
+                    const char *directory)
+{
+	char *formatted;
+	if (asprintf(&formatted, "%s%s", directory, copy->name) < 0)
+		return -ENOMEM;
+	AUTO_FREE char *path = formatted;
+	const struct adoptee *adoptee = adopt_find_disk(adoption, copy->disk);
+	struct manifest_entry entry = manifest_entry_of(&copy->inode, copy->id, path);
+	int err = manifest_announce(writer, adoptee->disk, &entry);
+	return err ? error_set_errno(adoption->error, err, "cannot write a manifest on disk %s", adoptee->path) : 0;
+}
+
+/* A crash leaves lines that are written once more, which changes nothing. The sync also settles the files' data. */
+int adopt_write_manifests(struct adoption *adoption)
+{
+	struct adoption_counts counts;
+	int err = adoption_count(adoption->catalog, &counts);
+	if (err)
+		return err;
+	progress_start(&adoption->progress, "writing manifests", counts.copies);
+
+	CLEANUP(manifest_writer_close) struct manifest_writer writer = {0};
+	AUTO_FREE char *directory = NULL;
+	struct adoption_copy copy = {0};
+	for (int64_t parent = 0; !(err = adoption_next_copy(adoption->catalog, &copy)); parent = copy.parent) {
+		if (copy.parent != parent) {
+			free(TAKE(directory));
+			err = entries_path(adoption->catalog, copy.parent, "", &directory);
+		}
+		if (!err)
+			err = announce(adoption, &writer, &copy, directory);
+		if (err)
+			return err;
+		progress_advance(&adoption->progress);
+	}
+	return err == -ENOENT ? adopt_sync_disks(adoption) : err;
+}
+
+/* An item, and where it was found. */
+struct visit {
+	struct adoption *adoption;
+	struct adoption_directory directory;
+	int dir_fd; /* -ENOENT if the directory is gone */
+	struct adoption_item item;
+	struct backing_name backing;
+	const struct disk *backing_disk; /* of a stored file */
+};
+
+static void visit_free(struct visit *visit)
+{
+	adoption_directory_free(&visit->directory);
+}
+
+static int fail(const struct visit *visit, const char *name, int err)
+{
+	adopt_remark(visit->adoption, visit->directory.disk, visit->directory.path, name, "cannot be taken over: %s",
+	             strerror(-err));
+	return error_set(visit->adoption->error, err, "stopped at the file above");
+}
+
+static int stat_source(const struct visit *visit, struct tree_status *source)
+{
+	return visit->dir_fd < 0 ? visit->dir_fd : tree_stat(visit->dir_fd, visit->item.name, source);
+}
+
+static bool same_time(struct timespec a, struct timespec b)
+{
+	return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static bool is_as_scanned(const struct adoption_item *item, const struct stat *source, bool with_ctime)
+{
+	const struct inode *inode = &item->inode;
+	return (int64_t)source->st_ino == item->source_ino && source->st_mode == inode->mode &&
+	       source->st_uid == inode->uid && source->st_gid == inode->gid && source->st_size == inode->size &&
+	       same_time(source->st_mtim, inode->mtime) && (!with_ctime || same_time(source->st_ctim, inode->ctime));
+}
+
+static bool is_same_file(const struct tree_status *a, const struct tree_status *b)
+{
+	return a->stat.st_dev == b->stat.st_dev && a->stat.st_ino == b->stat.st_ino;
+}
+
+static int retract(const struct visit *visit, bool present)
+{
+	adopt_remark(visit->adoption, visit->directory.disk, visit->directory.path, visit->item.name, "%s",
+	             present ? "has changed since the scan, and will be scanned again" : "has gone since the scan");
+	return adoption_retract_item(visit->adoption->catalog, &visit->item, visit->directory.ino);
+}
+
+static int take_item(struct visit *visit)
+{
+	const struct adoption_item *item = &visit->item;
+	struct tree_status backing;
+	int err = item->inode.stored ? tree_stat_backing(visit->backing_disk, &visit->backing, &backing) : -ENOENT;
+	if (err && err != -ENOENT)
+		return fail(visit, item->name, err);
+	bool arrived = !err;
+	if (arrived && item->carrier)
+		return 0;
+
+	struct tree_status source;
+	err = stat_source(visit, &source);
+	if (err)
+		return err == -ENOENT ? retract(visit, false) : fail(visit, item->name, err);
+	/* A further name of a stored file follows its carrier, whose rename has changed the ctime. */
+	if (item->inode.stored && !item->carrier)
+		return arrived && is_same_file(&source, &backing) ? 0 : retract(visit, true);
+	if (!is_as_scanned(item, &source.stat, true))
+		return retract(visit, true);
+
+	err = item->carrier ? tree_take_file(visit->dir_fd, item->name, visit->backing_disk, &visit->backing) : 0;
+	return err ? fail(visit, item->name, err) : 0;
+}
+
+/* A program that had the file open can have written to it since it was compared with the scan. */
+static int follow_backing(struct visit *visit, const struct stat *backing)
+{
+	struct catalog *catalog = visit->adoption->catalog;
+	struct inode *inode = &visit->item.inode;
+	bool written = backing->st_size != inode->size || !same_time(backing->st_mtim, inode->mtime);
+	if (!written && backing->st_blocks * 512 == inode->bytes)
+		return 0;
+
+	inode->size = backing->st_size;
+	inode->bytes = backing->st_blocks * 512;
+	inode->mtime = backing->st_mtim;
+	int err = inodes_put(catalog, inode);
+	if (!err)
+		err = ledger_put(catalog, &(struct copy){.vnode = inode->vnode,
+		                                         .ino = inode->ino,
+		                                         .id = visit->item.copy,
+		                                         .state = COPY_CURRENT,
+		                                         .version = inode->version,
+		                                         .bytes = inode->bytes,
+		                                         .unsettled = COPY_SETTLED});
+	if (err || !written)
+		return err;
+
+	adopt_remark(visit->adoption, visit->directory.disk, visit->directory.path, visit->item.name,
+	             "was written to while it was taken over, and now has %" PRId64 " bytes", inode->size);
+	AUTO_FREE char *path = NULL;
+	err = entries_path(catalog, inode->ino, NULL, &path);
+	if (err)
+		return err;
+	struct manifest_entry entry = manifest_entry_of(inode, visit->item.copy, path);
+	err = manifest_record(visit->backing_disk, &entry);
+	return err ? fail(visit, visit->item.name, err) : 0;
+}
+
+static int clear_carrier(struct visit *visit)
+{
+	struct tree_status backing;
+	int err = tree_strip_backing(visit->backing_disk, &visit->backing, &backing);
+	if (err == -EINVAL)
+		return error_set(visit->adoption->error, err,
+		                 "%s/" DISK_VNODES_PATH "/%" PRId64 "/%s is not a regular file; move it out of there",
+		                 adopt_find_disk(visit->adoption, visit->item.copy_disk)->path, visit->backing.vnode,
+		                 backing_filename(&visit->backing).text);
+	if (err)
+		return err == -ENOENT ? retract(visit, false) : fail(visit, visit->item.name, err);
+	return follow_backing(visit, &backing.stat);
+}
+
+static int clear_item(struct visit *visit)
+{
+	const struct adoption_item *item = &visit->item;
+	if (item->carrier)
+		return clear_carrier(visit);
+
+	struct tree_status backing;
+	int err = item->inode.stored ? tree_stat_backing(visit->backing_disk, &visit->backing, &backing) : 0;
+	if (err)
+		return err == -ENOENT ? retract(visit, false) : fail(visit, item->name, err);
+	struct tree_status source;
+	err = stat_source(visit, &source);
+	if (err) /* one that is gone was removed by an earlier run */
+		return err == -ENOENT ? 0 : fail(visit, item->name, err);
+
+	/* Removing one name of a file changes the ctime of the others. */
+	if (item->inode.stored ? !is_same_file(&source, &backing) : !is_as_scanned(item, &source.stat, !item->linked))
+		return retract(visit, true);
+	err = tree_remove_name(visit->dir_fd, item->name);
+	return err ? fail(visit, item->name, err) : 0;
+}
+
+static int visit_directory(struct visit *visit, int (*handle)(struct visit *visit))
+{
+	struct adoption *adoption = visit->adoption;
+	struct adoption_item *item = &visit->item;
+	AUTO_CLOSE int fd = visit->dir_fd =
+		tree_open_directory(adopt_find_disk(adoption, visit->directory.disk)->root_fd, visit->directory.path);
+	int err = fd < 0 ? fd : tree_unlock_directory(fd);
+	if (err && err != -ENOENT)
+		return fail(visit, NULL, err);
+
+	item->directory = visit->directory.id;
+	while (!(err = adoption_next_item(adoption->catalog, item))) {
+		visit->backing = (struct backing_name){item->inode.vnode, item->inode.ino, item->copy};
+		visit->backing_disk = item->inode.stored ? adopt_find_disk(adoption, item->copy_disk)->disk : NULL;
+		err = handle(visit);
+		if (err)
+			return err;
+		progress_advance(&adoption->progress);
+	}
+	return err == -ENOENT ? 0 : err;
+}
+
+static int visit_items(struct adoption *adoption, const char *title, int (*handle)(struct visit *visit))
+{
+	struct adoption_counts counts;
+	int err = adoption_count(adoption->catalog, &counts);
+	if (err)
+		return err;
+	progress_start(&adoption->progress, title, counts.items);
+
+	CLEANUP(visit_free) struct visit visit = {.adoption = adoption};
+	while (!(err = adoption_next_directory(adoption->catalog, &visit.directory))) {
+		err = visit_directory(&visit, handle);
+		if (err)
+			return err;
+	}
+	return err == -ENOENT ? 0 : err;
+}
+
+/*
+ * A rename is atomic, so after a crash each file is under its old name or its new one, and both are in the catalog.
+ * No name is removed and no file altered in this step, so one that is missing or differs is somebody else's doing.
+ */
+int adopt_take_files(struct adoption *adoption)
+{
+	int err = visit_items(adoption, "renaming files", take_item);
+	return err ? err : adopt_sync_disks(adoption);
+}
+
+static int remove_directories(struct adoption *adoption)
+{
+	struct adoption_counts counts;
+	int err = adoption_count(adoption->catalog, &counts);
+	if (err)
+		return err;
+	progress_start(&adoption->progress, "removing directories", counts.directories + (int64_t)adoption->disk_count);
+
+	CLEANUP(visit_free) struct visit visit = {.adoption = adoption};
+	while (!(err = adoption_previous_directory(adoption->catalog, &visit.directory))) {
+		err = tree_remove_directory(adopt_find_disk(adoption, visit.directory.disk)->root_fd,
+		                            visit.directory.path);
+		if (err)
+			return fail(&visit, NULL, err);
+		progress_advance(&adoption->progress);
+	}
+	return err == -ENOENT ? 0 : err;
+}
+
+/* The renames are durable by now, and all that this step removes or alters is durably in the catalog. */
+int adopt_clear_trees(struct adoption *adoption)
+{
+	int err = visit_items(adoption, "clearing old names", clear_item);
+	if (!err)
+		err = remove_directories(adoption);
+	return err ? err : adopt_sync_disks(adoption);
+}
