@@ -23,7 +23,7 @@ SANITIZED = bool(os.environ.get("LULLFS_SANITIZE"))
 KIB, MIB = 1024, 1024 * 1024
 NOBODY = 65534
 FAST = "bandwidth=100G"  # moves are as good as unthrottled
-PATIENCE_S = 180  # only so that a broken test ends
+PATIENCE_S = int(os.environ.get("LULLFS_PATIENCE_S", 180))  # only so that a broken test ends
 
 RENAME_NOREPLACE, RENAME_EXCHANGE, RENAME_WHITEOUT = 1, 2, 4
 KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE = 1, 2, 0x10

@@ -3,6 +3,8 @@
 #include "placement/hub.h"
 #include "tests/unit/test.h"
 
+#include <stdlib.h>
+
 #define PAUSE_S 45.0
 #define LONG_S 300.0
 #define HOUR_S 3600.0
