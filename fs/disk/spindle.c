@@ -66,12 +66,20 @@ static int send_as(bool ata, struct target *target, enum spindle_action action, 
 int spindle_send(struct spindle *spindle, enum spindle_action action, enum drive_state *state, struct error *error)
 {
 	int err = send_as(spindle->ata, &spindle->target, action, state, error);
-	if (!err)
-		spindle->may_fall_back = false;
-	if (err != -EOPNOTSUPP || !spindle->ata || !spindle->may_fall_back)
+	spindle->took_ata |= spindle->ata && !err;
+	if (err != -EOPNOTSUPP || !spindle->ata)
 		return err;
 
-	/* Some bridges reject only the request for registers, so a query does not decide how the drive is stopped. */
+	/*
+	 * Some bridges reject only the request for registers. So a query does not decide how the drive is stopped, and
+	 * a bridge that has taken another ATA command has just no state to tell.
+	 */
+	if (spindle->took_ata && action == SPINDLE_QUERY) {
+		*state = DRIVE_UNKNOWN;
+		return 0;
+	}
+	if (spindle->took_ata || !spindle->may_fall_back)
+		return err;
 	spindle->ata = action == SPINDLE_QUERY;
 	return send_as(false, &spindle->target, action, state, error);
 }

@@ -14,6 +14,7 @@ struct spindle {
 	const struct device *device;
 	struct target target;
 	bool ata;
+	bool took_ata;
 	bool may_fall_back; /* to SCSI, until the device has taken an ATA command */
 };
 
