@@ -14,6 +14,11 @@ foreach(source IN LISTS unit_tests)
 	set_tests_properties(unit/${name} PROPERTIES TIMEOUT 300)
 endforeach()
 
+# For scripts/test-drives, which runs it in a guest.
+add_executable(drive-probe qemu/probe.c)
+target_link_libraries(drive-probe PRIVATE disk)
+set_target_properties(drive-probe PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
 file(GLOB mount_tests CONFIGURE_DEPENDS mount/test_*.py)
 foreach(source IN LISTS mount_tests)
 	cmake_path(GET source STEM name)
