@@ -30,17 +30,30 @@ static double clock_time_s(const struct snapshot *snapshot, const struct snapsho
 	return 2 * game_move_s(snapshot, vnode->disk, to, snapshot_diff_bytes(vnode, to));
 }
 
+/* A hub that serves replicas stays awake, whatever becomes of its vnodes. */
+static bool stays_awake(const struct snapshot_disk *disk)
+{
+	return disk->solid || (disk->hub && disk->replica_load.load > 0);
+}
+
 /*
- * A disk can sleep only when all of its vnodes that are in use have left, and it spins until then. A load is
- * expected to go on for as long as it has lasted.
+ * A disk can sleep only when all of its vnodes that are in use have left, and it spins until then. That saves
+ * energy for as long as both the vnode and the target stay in use, and a load is expected to go on for as long as
+ * it has lasted.
  */
 static bool gathering_pays(const struct snapshot *snapshot, const struct snapshot_vnode *vnode, size_t to)
 {
 	double emptying_s = 0;
-	for (size_t v = 0; v < snapshot->vnode_count; v++)
-		if (snapshot->vnodes[v].disk == vnode->disk && snapshot->vnodes[v].forecast.load > 0)
-			emptying_s += clock_time_s(snapshot, &snapshot->vnodes[v], to);
-	return vnode->streak_s > emptying_s + energy_break_even_s(&snapshot->energy);
+	double target_streak_s = stays_awake(&snapshot->disks[to]) ? HUGE_VAL : 0;
+	for (size_t v = 0; v < snapshot->vnode_count; v++) {
+		const struct snapshot_vnode *other = &snapshot->vnodes[v];
+		if (other->disk == vnode->disk && other->forecast.load > 0)
+			emptying_s += clock_time_s(snapshot, other, to);
+		if (other->disk == to)
+			target_streak_s = fmax(target_streak_s, other->streak_s);
+	}
+	return !stays_awake(&snapshot->disks[vnode->disk]) &&
+	       fmin(vnode->streak_s, target_streak_s) > emptying_s + energy_break_even_s(&snapshot->energy);
 }
 
 static bool wlu_admits(const struct game *game, const struct planned_move *move, bool running)
@@ -52,7 +65,7 @@ static bool wlu_admits(const struct game *game, const struct planned_move *move,
 	if (move->spreads)
 		return running || vnode->streak_s >= fmin(clock_time_s(snapshot, vnode, move->to), FORECAST_HORIZON_S);
 	return snapshot->disks[vnode->disk].awake && snapshot->disks[move->to].awake &&
-	       !snapshot->disks[vnode->disk].solid && game_peak_share(game, move->to, vnode) <= GATHER_LIMIT &&
+	        game_peak_share(game, move->to, vnode) <= GATHER_LIMIT &&
 	       (running || gathering_pays(snapshot, vnode, move->to));
 }
 

@@ -13,6 +13,7 @@ struct snapshot_disk {
 	struct forecast replica_load; /* what it serves for vnodes that have their home elsewhere */
 	double duty;                  /* the share of the time that it is awake */
 	bool awake;
+	bool hub;
 	bool solid;   /* an SSD among rotating disks */
 	bool claimed; /* by a move that the policy has no say in */
 };

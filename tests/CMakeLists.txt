@@ -28,5 +28,7 @@ foreach(source IN LISTS mount_tests)
 		SKIP_RETURN_CODE 77
 		ENVIRONMENT "LULLFS_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};LULLFS_SANITIZE=${LULLFS_SANITIZE}")
 endforeach()
+add_test(NAME bench/test_energy COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/bench/test_energy.py)
+
 # The demonstration runs in real time, and needs the machine to itself.
 set_tests_properties(mount/test_demo PROPERTIES RUN_SERIAL ON)

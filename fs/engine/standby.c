@@ -59,14 +59,13 @@ static int stop(struct member *member, double last_access_s, struct error *error
 		disk_sync(member->disk);
 
 	GUARD(&member->command_lock);
-	enum drive_state state = query(member);
-	if (state == DRIVE_SELF_TEST)
+	if (query(member) == DRIVE_SELF_TEST)
 		return error_set(error, -EBUSY, "disk %s is running a self-test", member->path);
 	take_traffic(member);
 	/* Marked first: an access from here on waits for this lock, and then wakes the disk. */
 	if (!power_mark_asleep(member, last_access_s))
 		return error_set(error, -EAGAIN, "disk %s is in use", member->path);
-	if (!member->commanded || state == DRIVE_STANDBY)
+	if (!member->commanded)
 		return 0;
 
 	int err = drive_standby(member->drive, error);

@@ -142,6 +142,7 @@ static void add_disk(struct member *member, struct snapshot_disk *disk, struct d
 	disk->bandwidth = (double)member->engine->config.bandwidth;
 	disk->awake = power_is_awake(member);
 	disk->duty = power_duty(member);
+	disk->hub = member == member->engine->hub;
 	disk->solid = member->solid;
 	disk->claimed = member_is_failing(member);
 	usage->load = member->load;

@@ -287,7 +287,9 @@ class PoolTest(unittest.TestCase):
         return self.root / name
 
     def mount_loop(self, path, rotates=True):
-        run("mount", "-o", "loop,noatime", f"{path}.img", path)
+        # Otherwise ext4 reads its bitmaps at some moment in the next seconds.
+        ext4 = run("blkid", "-p", "-ovalue", "-sTYPE", f"{path}.img").stdout == "ext4\n"
+        run("mount", "-o", "loop,noatime" + ",no_prefetch_block_bitmaps" * ext4, f"{path}.img", path)
         if os.major(path.stat().st_dev):  # not for btrfs
             (sysfs(path) / "queue/rotational").write_text(str(int(rotates)))
 

@@ -71,12 +71,12 @@ class JbodTest(PoolTest):
         return counts
 
     @contextlib.contextmanager
-    def assertTraffic(self, on=(), maybe_on=(), writes_only=False):
+    def assertTraffic(self, on=(), writes_only=False):
         before = self.sectors()
         yield
         first = 1 if writes_only else 0
         touched = {n for n, (old, new) in enumerate(zip(before, self.sectors())) if old[first:] != new[first:]}
-        self.assertEqual(touched - set(maybe_on), set(on))
+        self.assertEqual(touched, set(on))
 
     def disks_of(self, name):
         return {self.pool.disks.index(disk) for disk in self.pool.current_copies(self.pool.path / name)}
@@ -115,10 +115,10 @@ class JbodTest(PoolTest):
                 thread.join()
         self.assertEqual(wrong, [])
 
-    def await_hub(self, disk):
-        """For a test that keeps `disk` in use, and no other."""
-        def elected():
-            disks = self.pool.stats()["disks"]
-            return disks[disk]["hub"] and sum(each["state"] == "active" for each in disks) == 1
-
-        wait_for(elected, "the hub")
+    @contextlib.contextmanager
+    def hub_in_use(self):
+        """Keeps the first disk in use, and starts the block once it is the hub and the others sleep."""
+        self.pool.await_standby()
+        with self.trickle("shelf0/a"):
+            wait_for(lambda: self.pool.stats()["disks"][0]["hub"], "the hub")
+            yield

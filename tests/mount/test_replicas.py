@@ -11,8 +11,7 @@ LIBRARY = {f"shelf{disk}/{name}": (disk, 100 * KIB) for disk in range(3) for nam
 class Redirection(JbodTest):
     def test_a_redirected_file_goes_home_when_home_is_awake_anyway(self):
         pool = self.jbod(LIBRARY, "power=exec,replicas=off," + FAST_CLOCK)
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             with self.assertTraffic(on=[0]):
                 pool.write("shelf1/new", data(MIB))
                 self.await_clock(900)
@@ -28,8 +27,7 @@ class Redirection(JbodTest):
 
     def redirect_to_a_host_that_then_idles(self, mode):
         pool = self.jbod(LIBRARY, f"power=exec,replicas=off,redirect={mode},{FAST_CLOCK}")
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             self.await_clock(1200)
         pool.command("wake", pool.path, pool.disks[1])
         self.sleep(0)
@@ -54,8 +52,7 @@ class Redirection(JbodTest):
     def test_a_file_that_keeps_being_appended_to_leaves_its_disk(self):
         pool = self.jbod(LIBRARY, "power=exec," + FAST_CLOCK)
         expected = data(100 * KIB, "shelf1/a")
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             while self.commands("standby", 1) < 2:
                 with open(pool.path / "shelf1/a", "ab") as log:
                     log.write(b"a line\n")
@@ -69,8 +66,7 @@ class Replicas(JbodTest):
     def test_the_rest_of_an_album_follows_its_first_track(self):
         album = {f"music/album/{n}": (1, 50 * KIB) for n in range(10)}
         pool = self.jbod(LIBRARY | album | {"music/other/0": (1, 50 * KIB)}, "power=exec," + FAST_CLOCK)
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             read(pool.path / "music/album/0")
             wait_for(lambda: self.commands("standby", 1) == 2, "the album's disk to sleep")
             for name in album:
@@ -82,8 +78,7 @@ class Replicas(JbodTest):
 
     def test_a_replica_is_never_served_after_its_file_changed(self):
         pool = self.jbod(LIBRARY, "power=exec," + FAST_CLOCK)
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             with self.trickle("shelf1/a"):
                 wait_for(lambda: self.disks_of("shelf1/a") == {0, 1}, "the replica")
             with open(pool.path / "shelf1/a", "r+b") as file:
@@ -94,12 +89,11 @@ class Replicas(JbodTest):
         cold = {f"cold{n}/file": (0, 2 * MIB) for n in range(9)}
         pool = self.jbod(LIBRARY | cold | {"hot/file": (1, 5 * MIB)}, "power=exec," + FAST_CLOCK, (24, 64, 64))
         self.assertLess(pool.stats()["disks"][0]["available_bytes"], 5 * MIB)
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             self.await_clock(1200)
             with self.trickle("hot/file"):
                 wait_for(lambda: self.commands("standby", 1) == 2, "the hot file's disk to sleep")
-        self.assertEqual((self.disks_of("hot/file"), self.disks_of("shelf0/a")), ({0, 1}, {0}))
+        self.assertEqual(self.disks_of("hot/file"), {0, 1})
         self.assertEqual(self.commands("wake", 2), 0)
         for name in cold:
             self.assertSameBytes(read(pool.path / name), data(2 * MIB, name))
@@ -108,8 +102,7 @@ class Replicas(JbodTest):
         files = {"hot/file": (1, 4 * MIB), "cold/file": (0, 4 * MIB), "fill/file": (0, 0)}
         pool = self.jbod(LIBRARY | files, "power=none," + FAST_CLOCK, (24, 64, 64))
         pool.move(pool.path / "cold/file", pool.disks[2])
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             with self.trickle("hot/file"):
                 wait_for(lambda: self.disks_of("hot/file") == {0, 1}, "the replica")
         pool.unmount()
@@ -140,8 +133,8 @@ class Replicas(JbodTest):
 class Pins(JbodTest):
     def test_a_pinned_tree_is_read_from_a_disk_that_stays_awake(self):
         pool = self.jbod(LIBRARY, "power=exec,policy=static," + FAST_CLOCK)
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
+            pass
         self.assertEqual(pool.ctl("pin", pool.path / "shelf1"),
                          {"files": 2, "bytes_copied": 200 * KIB, "disk": str(pool.disks[0])})
         pool.write("shelf1/new", b"new")

@@ -93,8 +93,7 @@ class Sleep(JbodTest):
 
     def test_reads_through_an_open_handle_shift_to_the_awake_disk_and_the_old_one_sleeps(self):
         self.jbod(LIBRARY, "power=exec," + FAST_CLOCK)
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             with self.trickle("shelf1/a"):
                 wait_for(lambda: self.commands("standby", 1) == 2, "the old disk to sleep")
                 self.uncache("shelf1/a")
@@ -105,8 +104,7 @@ class Sleep(JbodTest):
     def test_a_backup_copies_nothing_and_the_hot_set_survives_it(self):
         files = {f"archive{disk}/{n}": (disk, 150 * KIB) for disk in (1, 2) for n in range(60)}
         pool = self.jbod(LIBRARY | files, "power=none,noatime,idle=10m,speedup=100", sizes_mib=(12, 64, 64))
-        with self.trickle("shelf0/a"):
-            self.await_hub(0)
+        with self.hub_in_use():
             with self.trickle("shelf1/a"):
                 wait_for(lambda: self.disks_of("shelf1/a") == {0, 1}, "the replica")
             self.await_clock(120)

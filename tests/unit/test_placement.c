@@ -228,6 +228,11 @@ TEST(the_default_policy_moves_only_for_a_load_that_has_lasted_longer_than_the_mo
 	model.vnodes[0].streak_s = 7200;
 	assert_int_equal(only_move(&model, "wlu").to, 1);
 
+	/* Nor is it worth joining a disk that has only just been woken. */
+	model.vnodes[1].streak_s = 60;
+	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
+	model.vnodes[1].streak_s = 7200;
+
 	/* The disk cannot sleep until its other busy vnode has left too. */
 	model.vnodes[model_add(&model, 0, 0.01, 0.01)].held = true;
 	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
