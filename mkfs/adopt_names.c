@@ -1,5 +1,4 @@
 /* Who gets a name that several disks have, and what the others are called. */
-#include "fs/catalog/entries.h"
 #include "mkfs/adopt_state.h"
 
 #include <stdio.h>
@@ -9,24 +8,11 @@
 #define STATS_NAME ".stats"
 #define MAX_EXTENSION_BYTES 16
 
-/* Returns 0, or -EEXIST if the name is taken. */
-static int check_free(struct catalog *catalog, int64_t parent, const char *name)
-{
-	if (parent == CATALOG_ROOT_INO && !strcmp(name, STATS_NAME))
-		return -EEXIST;
-	int64_t ino;
-	int err = entries_find(catalog, parent, name, &ino);
-	if (err == -ENOENT)
-		return 0;
-	return err ? err : -EEXIST;
-}
-
 int adopt_claim_name(struct catalog *catalog, const struct adoption_conflict *wanted)
 {
-	int err = check_free(catalog, wanted->parent, wanted->name);
-	if (err == -EEXIST)
-		return adoption_add_conflict(catalog, wanted);
-	return err ? err : entries_add(catalog, wanted->parent, wanted->name, wanted->ino);
+	bool reserved = wanted->parent == CATALOG_ROOT_INO && !strcmp(wanted->name, STATS_NAME);
+	int err = reserved ? -EEXIST : adoption_try_entry(catalog, wanted->parent, wanted->name, wanted->ino);
+	return err == -EEXIST ? adoption_add_conflict(catalog, wanted) : err;
 }
 
 /* "film.mkv" of disk 2 becomes "film.disk2.mkv", then "film.disk2-2.mkv", so that programs still know its type. */
@@ -54,9 +40,9 @@ static int resolve(struct catalog *catalog, struct adoption_conflict *conflict)
 	int err = -EEXIST;
 	for (unsigned attempt = 1; err == -EEXIST; attempt++) {
 		propose(conflict, attempt);
-		err = check_free(catalog, conflict->parent, conflict->new_name);
+		err = adoption_try_entry(catalog, conflict->parent, conflict->new_name, conflict->ino);
 	}
-	return err ? err : adoption_resolve_conflict(catalog, conflict);
+	return err ? err : adoption_put_conflict(catalog, conflict);
 }
 
 int adopt_resolve_conflicts(struct catalog *catalog)

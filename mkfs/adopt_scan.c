@@ -13,6 +13,7 @@
 #define DISK_OVERHEAD_BYTES (16 * KIB)
 /* The catalog gives no path to what lies deeper. */
 #define MAX_DEPTH 65000
+#define NO_SLOT UINT32_MAX
 
 struct filling {
 	int64_t vnode;
@@ -34,10 +35,12 @@ struct scan {
 	struct adoption_directory directory;
 	struct tree_status directory_status;
 	int dir_fd;
+	uint32_t slot; /* of its last file, or NO_SLOT */
 
 	/* Of the file that is being scanned. */
 	const char *name;
 	int64_t ino;
+	bool has_acl;
 	int catalog_err; /* tells the catalog's failure from the disk's, where one calls the other */
 };
 
@@ -76,6 +79,7 @@ static bool pool_serves_xattr(const char *key)
 static int add_xattr(void *context, const char *key, const void *value, size_t size)
 {
 	struct scan *scan = context;
+	scan->has_acl |= !strcmp(key, TREE_ACL_XATTR);
 	if (pool_serves_xattr(key))
 		scan->catalog_err = xattrs_put(scan->catalog, scan->ino, key, value, size);
 	else
@@ -118,6 +122,7 @@ static int add_inode(struct scan *scan, const char *name, const struct inode *in
 		return err;
 	scan->name = name;
 	scan->ino = inode->ino;
+	scan->has_acl = false;
 	if (!unreadable)
 		unreadable = tree_list_xattrs(scan->dir_fd, name, add_xattr, scan);
 	return unreadable ? refuse_unreadable(scan, name, unreadable) : 0;
@@ -161,12 +166,14 @@ static int add_directory(struct scan *scan, const char *name, const char *path, 
 
 static int choose_vnode(struct scan *scan, const char *path, struct inode *inode)
 {
-	uint32_t slot = ring_slot(&catalog_identity(scan->catalog)->ring, path);
+	const struct ring *ring = &catalog_identity(scan->catalog)->ring;
+	if (scan->slot == NO_SLOT || ring->key != RING_KEY_DIR)
+		scan->slot = ring_slot(ring, path);
 	struct filling alone = {0};
-	struct filling *filling = inode->bytes > scan->vnode_limit_bytes ? &alone : &scan->slots[slot];
+	struct filling *filling = inode->bytes > scan->vnode_limit_bytes ? &alone : &scan->slots[scan->slot];
 	if (!filling->vnode || filling->bytes + inode->bytes > scan->vnode_limit_bytes) {
 		*filling = (struct filling){0};
-		int err = adoption_add_vnode(scan->catalog, slot, scan->disk->id, &filling->vnode);
+		int err = adoption_add_vnode(scan->catalog, scan->slot, scan->disk->id, &filling->vnode);
 		if (err)
 			return err;
 		scan->needed_bytes += VNODE_OVERHEAD_BYTES;
@@ -177,33 +184,42 @@ static int choose_vnode(struct scan *scan, const char *path, struct inode *inode
 	return 0;
 }
 
+/* Current and settled before it is either: nothing mounts the pool until the later steps have made it so. */
+static int add_copy(struct scan *scan, struct adoption_item *item, const char *path)
+{
+	struct copy copy = {.vnode = item->inode.vnode,
+	                    .ino = item->inode.ino,
+	                    .disk = scan->disk->id,
+	                    .state = COPY_CURRENT,
+	                    .version = item->inode.version,
+	                    .bytes = item->inode.bytes,
+	                    .unsettled = COPY_SETTLED};
+	int err = ledger_add(scan->catalog, &copy);
+	item->carrier = true;
+	item->copy = copy.id;
+	item->copy_disk = copy.disk;
+	item->has_acl = scan->has_acl;
+	scan->needed_bytes += FILE_OVERHEAD_BYTES + (int64_t)strlen(path);
+	return err;
+}
+
 static int add_new_file(struct scan *scan, struct adoption_item *item, const char *path,
                         const struct tree_status *status)
 {
 	struct inode *inode = &item->inode;
 	*inode = describe(status);
-	item->carrier = inode->stored;
 	int err = catalog_next(scan->catalog, SEQUENCE_INO, &inode->ino);
 	if (!err && S_ISREG(inode->mode))
 		err = choose_vnode(scan, path, inode);
 	if (!err)
 		err = add_inode(scan, item->name, inode);
+	if (!err && inode->stored)
+		err = add_copy(scan, item, path);
 	if (!err)
 		err = adoption_add_item(scan->catalog, item);
 	if (!err && item->linked)
 		err = adoption_add_link(scan->catalog, status->stat.st_dev, item, (int64_t)status->stat.st_nlink);
-	if (err || !inode->stored)
-		return err;
-
-	/* Current and settled before it is either: nothing mounts the pool until the later steps have made it so. */
-	scan->needed_bytes += FILE_OVERHEAD_BYTES + (int64_t)strlen(path);
-	return ledger_add(scan->catalog, &(struct copy){.vnode = inode->vnode,
-	                                                .ino = inode->ino,
-	                                                .disk = scan->disk->id,
-	                                                .state = COPY_CURRENT,
-	                                                .version = inode->version,
-	                                                .bytes = inode->bytes,
-	                                                .unsettled = COPY_SETTLED});
+	return err;
 }
 
 static int add_file(struct scan *scan, const char *name, const char *path, const struct tree_status *status)
@@ -213,8 +229,7 @@ static int add_file(struct scan *scan, const char *name, const char *path, const
 	                             .linked = status->stat.st_nlink > 1};
 	snprintf(item.name, sizeof(item.name), "%s", name);
 
-	int err = item.linked ? adoption_find_link(scan->catalog, status->stat.st_dev, item.source_ino, &item.inode.ino)
-	                      : -ENOENT;
+	int err = item.linked ? adoption_find_link(scan->catalog, status->stat.st_dev, &item) : -ENOENT;
 	if (err == -ENOENT) {
 		err = add_new_file(scan, &item, path, status);
 	} else if (!err) {
@@ -257,6 +272,7 @@ static int visit(void *context, const char *name)
 
 static int scan_directory(struct scan *scan)
 {
+	scan->slot = NO_SLOT;
 	AUTO_CLOSE int fd = scan->dir_fd = tree_open_directory(scan->disk->root_fd, scan->directory.path);
 	int err = fd < 0 ? fd : tree_stat(fd, ".", &scan->directory_status);
 	if (!err)

@@ -23,17 +23,39 @@ static struct manifest_entry manifest_entry_of(const struct inode *inode, int64_
 	                               .path = path};
 }
 
-/* `directory` is the path of the copy's parent, with a slash at its end. */
-static int announce(struct adoption *adoption, struct manifest_writer *writer, const struct adoption_copy *copy,
-                    const char *directory)
+struct announcer {
+	struct adoption *adoption;
+	struct manifest_writer writer;
+	int64_t parent;    /* of the last file */
+	char *parent_path; /* with a slash at its end */
+};
+
+static void announcer_free(struct announcer *announcer)
 {
+	manifest_writer_close(&announcer->writer);
+	free(announcer->parent_path);
+}
+
+static int announce(void *context, const struct adoption_copy *copy)
+{
+	struct announcer *announcer = context;
+	struct adoption *adoption = announcer->adoption;
+	if (copy->parent != announcer->parent) {
+		free(TAKE(announcer->parent_path));
+		int err = entries_path(adoption->catalog, copy->parent, "", &announcer->parent_path);
+		if (err)
+			return err;
+		announcer->parent = copy->parent;
+	}
+
 	char *formatted;
-	if (asprintf(&formatted, "%s%s", directory, copy->name) < 0)
+	if (asprintf(&formatted, "%s%s", announcer->parent_path, copy->name) < 0)
 		return -ENOMEM;
 	AUTO_FREE char *path = formatted;
 	const struct adoptee *adoptee = adopt_find_disk(adoption, copy->disk);
 	struct manifest_entry entry = manifest_entry_of(&copy->inode, copy->id, path);
-	int err = manifest_announce(writer, adoptee->disk, &entry);
+	int err = manifest_announce(&announcer->writer, adoptee->disk, &entry);
+	progress_advance(&adoption->progress);
 	return err ? error_set_errno(adoption->error, err, "cannot write a manifest on disk %s", adoptee->path) : 0;
 }
 
@@ -46,36 +68,29 @@ int adopt_write_manifests(struct adoption *adoption)
 		return err;
 	progress_start(&adoption->progress, "writing manifests", counts.copies);
 
-	CLEANUP(manifest_writer_close) struct manifest_writer writer = {0};
-	AUTO_FREE char *directory = NULL;
-	struct adoption_copy copy = {0};
-	for (int64_t parent = 0; !(err = adoption_next_copy(adoption->catalog, &copy)); parent = copy.parent) {
-		if (copy.parent != parent) {
-			free(TAKE(directory));
-			err = entries_path(adoption->catalog, copy.parent, "", &directory);
-		}
-		if (!err)
-			err = announce(adoption, &writer, &copy, directory);
-		if (err)
-			return err;
-		progress_advance(&adoption->progress);
-	}
-	return err == -ENOENT ? adopt_sync_disks(adoption) : err;
+	CLEANUP(announcer_free) struct announcer announcer = {.adoption = adoption};
+	err = adoption_list_copies(adoption->catalog, announce, &announcer);
+	return err ? err : adopt_sync_disks(adoption);
 }
 
 /* An item, and where it was found. */
 struct visit {
 	struct adoption *adoption;
+	int (*handle)(struct visit *visit);
 	struct adoption_directory directory;
 	int dir_fd; /* -ENOENT if the directory is gone */
 	struct adoption_item item;
+
+	/* Of a stored file. */
 	struct backing_name backing;
-	const struct disk *backing_disk; /* of a stored file */
+	const struct disk *backing_disk;
+	struct tree_vnode vnode;
 };
 
 static void visit_free(struct visit *visit)
 {
 	adoption_directory_free(&visit->directory);
+	tree_vnode_close(&visit->vnode);
 }
 
 static int fail(const struct visit *visit, const char *name, int err)
@@ -118,26 +133,25 @@ static int retract(const struct visit *visit, bool present)
 static int take_item(struct visit *visit)
 {
 	const struct adoption_item *item = &visit->item;
-	struct tree_status backing;
-	int err = item->inode.stored ? tree_stat_backing(visit->backing_disk, &visit->backing, &backing) : -ENOENT;
+	struct tree_status source;
+	int err = stat_source(visit, &source);
 	if (err && err != -ENOENT)
 		return fail(visit, item->name, err);
-	bool arrived = !err;
-	if (arrived && item->carrier)
-		return 0;
+	bool present = !err;
+	bool unchanged = present && is_as_scanned(item, &source.stat, true);
+	if (!item->inode.stored)
+		return unchanged ? 0 : retract(visit, present);
+	if (item->carrier && unchanged) {
+		err = tree_take_file(visit->dir_fd, item->name, &visit->vnode, &visit->backing);
+		return err ? fail(visit, item->name, err) : 0;
+	}
 
-	struct tree_status source;
-	err = stat_source(visit, &source);
+	/* A carrier may have been renamed by an earlier run. A further name follows its carrier. */
+	struct tree_status backing;
+	err = tree_stat_backing(&visit->vnode, &visit->backing, &backing);
 	if (err)
-		return err == -ENOENT ? retract(visit, false) : fail(visit, item->name, err);
-	/* A further name of a stored file follows its carrier, whose rename has changed the ctime. */
-	if (item->inode.stored && !item->carrier)
-		return arrived && is_same_file(&source, &backing) ? 0 : retract(visit, true);
-	if (!is_as_scanned(item, &source.stat, true))
-		return retract(visit, true);
-
-	err = item->carrier ? tree_take_file(visit->dir_fd, item->name, visit->backing_disk, &visit->backing) : 0;
-	return err ? fail(visit, item->name, err) : 0;
+		return err == -ENOENT ? retract(visit, present) : fail(visit, item->name, err);
+	return item->carrier || (present && is_same_file(&source, &backing)) ? 0 : retract(visit, present);
 }
 
 /* A program that had the file open can have written to it since it was compared with the scan. */
@@ -178,7 +192,7 @@ static int follow_backing(struct visit *visit, const struct stat *backing)
 static int clear_carrier(struct visit *visit)
 {
 	struct tree_status backing;
-	int err = tree_strip_backing(visit->backing_disk, &visit->backing, &backing);
+	int err = tree_strip_backing(&visit->vnode, &visit->backing, visit->item.has_acl, &backing);
 	if (err == -EINVAL)
 		return error_set(visit->adoption->error, err,
 		                 "%s/" DISK_VNODES_PATH "/%" PRId64 "/%s is not a regular file; move it out of there",
@@ -196,7 +210,7 @@ static int clear_item(struct visit *visit)
 		return clear_carrier(visit);
 
 	struct tree_status backing;
-	int err = item->inode.stored ? tree_stat_backing(visit->backing_disk, &visit->backing, &backing) : 0;
+	int err = item->inode.stored ? tree_stat_backing(&visit->vnode, &visit->backing, &backing) : 0;
 	if (err)
 		return err == -ENOENT ? retract(visit, false) : fail(visit, item->name, err);
 	struct tree_status source;
@@ -211,26 +225,31 @@ static int clear_item(struct visit *visit)
 	return err ? fail(visit, item->name, err) : 0;
 }
 
-static int visit_directory(struct visit *visit, int (*handle)(struct visit *visit))
+static int visit_item(void *context)
+{
+	struct visit *visit = context;
+	const struct adoption_item *item = &visit->item;
+	if (item->inode.stored) {
+		visit->backing = (struct backing_name){item->inode.vnode, item->inode.ino, item->copy};
+		visit->backing_disk = adopt_find_disk(visit->adoption, item->copy_disk)->disk;
+		int err = tree_vnode_switch(&visit->vnode, visit->backing_disk, item->inode.vnode);
+		if (err)
+			return fail(visit, item->name, err);
+	}
+	progress_advance(&visit->adoption->progress);
+	return visit->handle(visit);
+}
+
+static int visit_directory(struct visit *visit)
 {
 	struct adoption *adoption = visit->adoption;
-	struct adoption_item *item = &visit->item;
 	AUTO_CLOSE int fd = visit->dir_fd =
 		tree_open_directory(adopt_find_disk(adoption, visit->directory.disk)->root_fd, visit->directory.path);
 	int err = fd < 0 ? fd : tree_unlock_directory(fd);
 	if (err && err != -ENOENT)
 		return fail(visit, NULL, err);
-
-	item->directory = visit->directory.id;
-	while (!(err = adoption_next_item(adoption->catalog, item))) {
-		visit->backing = (struct backing_name){item->inode.vnode, item->inode.ino, item->copy};
-		visit->backing_disk = item->inode.stored ? adopt_find_disk(adoption, item->copy_disk)->disk : NULL;
-		err = handle(visit);
-		if (err)
-			return err;
-		progress_advance(&adoption->progress);
-	}
-	return err == -ENOENT ? 0 : err;
+	visit->item.directory = visit->directory.id;
+	return adoption_list_items(adoption->catalog, &visit->item, visit_item, visit);
 }
 
 static int visit_items(struct adoption *adoption, const char *title, int (*handle)(struct visit *visit))
@@ -241,9 +260,9 @@ static int visit_items(struct adoption *adoption, const char *title, int (*handl
 		return err;
 	progress_start(&adoption->progress, title, counts.items);
 
-	CLEANUP(visit_free) struct visit visit = {.adoption = adoption};
+	CLEANUP(visit_free) struct visit visit = {.adoption = adoption, .handle = handle};
 	while (!(err = adoption_next_directory(adoption->catalog, &visit.directory))) {
-		err = visit_directory(&visit, handle);
+		err = visit_directory(&visit);
 		if (err)
 			return err;
 	}

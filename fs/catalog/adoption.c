@@ -1,17 +1,16 @@
 #include "fs/catalog/adoption.h"
 
-#include "fs/catalog/entries.h"
 #include "fs/catalog/sql.h"
 
 #include <sys/stat.h>
 
 static const char tables[] =
-	"CREATE TABLE adoption (step INTEGER NOT NULL, first_copy INTEGER NOT NULL) STRICT;"
+	"CREATE TABLE adoption (step INTEGER NOT NULL, first_vnode INTEGER NOT NULL) STRICT;"
 	"INSERT INTO adoption VALUES (0, 0);"
 	"CREATE TABLE adoption_roots (disk INTEGER PRIMARY KEY, source_ino INTEGER, birth_ns INTEGER) STRICT;"
 	"CREATE TABLE adoption_directories (id INTEGER PRIMARY KEY, disk INTEGER, ino INTEGER, path BLOB) STRICT;"
 	"CREATE TABLE adoption_items (id INTEGER PRIMARY KEY, directory INTEGER, name BLOB, source_ino INTEGER,"
-	" linked INTEGER, carrier INTEGER, ino INTEGER) STRICT;"
+	" linked INTEGER, carrier INTEGER, ino INTEGER, copy INTEGER, copy_disk INTEGER, has_acl INTEGER) STRICT;"
 	"CREATE TABLE adoption_links (device INTEGER, source_ino INTEGER, ino INTEGER, item INTEGER,"
 	" source_links INTEGER, PRIMARY KEY (device, source_ino)) STRICT, WITHOUT ROWID;"
 	"CREATE TABLE adoption_conflicts (id INTEGER PRIMARY KEY, disk INTEGER, parent INTEGER, ino INTEGER,"
@@ -47,15 +46,29 @@ int adoption_begin_scan(struct catalog *catalog)
 	if (err)
 		return err;
 
+	/* Adding up once at the end saves a third of the scan. */
+	sqlite3_db_config(catalog->db, SQLITE_DBCONFIG_ENABLE_TRIGGER, 0, NULL);
 	/* No number reaches a disk before the scan is durable, so none needs to be reserved. */
 	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
 		catalog->sequences[i].limit = INT64_MAX;
-	return EXECUTE(catalog, "UPDATE adoption SET step = ?, first_copy = ?", SQL_INT(ADOPTION_SCAN),
-	               SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
+	return EXECUTE(catalog,
+	               "UPDATE adoption SET step = ?, first_vnode = (SELECT coalesce(max(id), 0) + 1 FROM vnodes)",
+	               SQL_INT(ADOPTION_SCAN));
 }
+
+/* A scan puts files only in vnodes of its own making, each with one current copy, at home. */
+static const char sums[] = "INSERT INTO holdings SELECT vnode, disk, state, count(*), sum(bytes) FROM copies"
+			   " WHERE vnode >= (SELECT first_vnode FROM adoption) GROUP BY vnode;"
+			   "UPDATE vnodes SET files = holdings.files, bytes = holdings.bytes FROM holdings"
+			   " WHERE vnode = id AND id >= (SELECT first_vnode FROM adoption);"
+			   "UPDATE pool SET inodes = (SELECT count(*) FROM inodes);";
 
 int adoption_end_scan(struct catalog *catalog)
 {
+	sqlite3_db_config(catalog->db, SQLITE_DBCONFIG_ENABLE_TRIGGER, 1, NULL);
+	int err = sql_script(catalog, sums);
+	if (err)
+		return err;
 	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
 		catalog->sequences[i].limit = catalog->sequences[i].next;
 	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
@@ -126,35 +139,34 @@ int adoption_previous_directory(struct catalog *catalog, struct adoption_directo
 
 int adoption_add_item(struct catalog *catalog, struct adoption_item *item)
 {
-	int err = EXECUTE(catalog, "INSERT INTO adoption_items VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+	int err = EXECUTE(catalog, "INSERT INTO adoption_items VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
 	                  SQL_INT(item->directory), SQL_NAME(item->name), SQL_INT(item->source_ino),
-	                  SQL_INT(item->linked), SQL_INT(item->carrier), SQL_INT(item->inode.ino));
+	                  SQL_INT(item->linked), SQL_INT(item->carrier), SQL_INT(item->inode.ino), SQL_INT(item->copy),
+	                  SQL_INT(item->copy_disk), SQL_INT(item->has_acl));
 	item->id = sqlite3_last_insert_rowid(catalog->db);
 	return err;
 }
 
-int adoption_next_item(struct catalog *catalog, struct adoption_item *item)
+int adoption_list_items(struct catalog *catalog, struct adoption_item *item, int (*visit)(void *context), void *context)
 {
 	QUERY(query, catalog,
-	      "SELECT directory, item.id, name, source_ino, linked, carrier, copy, copy_disk, " INODE_COLUMNS
-	      " FROM adoption_items AS item CROSS JOIN inodes ON inodes.ino = item.ino "
-	      "LEFT JOIN (SELECT vnode AS copy_vnode, ino AS copy_ino, id AS copy, disk AS copy_disk FROM copies) "
-	      "ON copy_vnode = vnode AND copy_ino = item.ino WHERE item.id > ? ORDER BY item.id LIMIT 1",
+	      "SELECT directory, id, name, source_ino, linked, carrier, copy, copy_disk, has_acl, " INODE_COLUMNS
+	      " FROM adoption_items CROSS JOIN inodes USING (ino) WHERE id > ? ORDER BY id",
 	      SQL_INT(item->id));
-	int err = query_first(&query);
-	if (err)
-		return err;
-	if (query_int(&query) != item->directory)
-		return -ENOENT;
-	item->id = query_int(&query);
-	query_string(&query, item->name, sizeof(item->name));
-	item->source_ino = query_int(&query);
-	item->linked = query_int(&query);
-	item->carrier = query_int(&query);
-	item->copy = query_int(&query);
-	item->copy_disk = (int)query_int(&query);
-	inodes_read_row(&query, &item->inode);
-	return 0;
+	int err = 0;
+	while (!err && query_next(&query) && query_int(&query) == item->directory) {
+		item->id = query_int(&query);
+		query_string(&query, item->name, sizeof(item->name));
+		item->source_ino = query_int(&query);
+		item->linked = query_int(&query);
+		item->carrier = query_int(&query);
+		item->copy = query_int(&query);
+		item->copy_disk = (int)query_int(&query);
+		item->has_acl = query_int(&query);
+		inodes_read_row(&query, &item->inode);
+		err = visit(context);
+	}
+	return err ? err : query.err;
 }
 
 int adoption_retract_item(struct catalog *catalog, const struct adoption_item *item, int64_t parent)
@@ -193,23 +205,28 @@ int adoption_count(struct catalog *catalog, struct adoption_counts *counts)
 	return 0;
 }
 
-int adoption_next_copy(struct catalog *catalog, struct adoption_copy *copy)
+int adoption_list_copies(struct catalog *catalog, adoption_copy_visitor *visit, void *context)
 {
 	QUERY(query, catalog,
 	      "SELECT copy, disk, parent, name, " INODE_COLUMNS " FROM "
-	      "(SELECT ino AS copy_ino, id AS copy, disk FROM copies WHERE (vnode, ino) > (?, ?) "
-	      "AND id >= (SELECT first_copy FROM adoption) ORDER BY vnode, ino LIMIT 1) "
-	      "CROSS JOIN inodes ON inodes.ino = copy_ino CROSS JOIN entries ON entries.ino = copy_ino LIMIT 1",
-	      SQL_INT(copy->inode.vnode), SQL_INT(copy->inode.ino));
-	int err = query_first(&query);
-	if (err)
-		return err;
-	copy->id = query_int(&query);
-	copy->disk = (int)query_int(&query);
-	copy->parent = query_int(&query);
-	query_string(&query, copy->name, sizeof(copy->name));
-	inodes_read_row(&query, &copy->inode);
-	return 0;
+	      "(SELECT vnode AS copy_vnode, ino AS copy_ino, id AS copy, disk FROM copies) "
+	      "CROSS JOIN inodes ON inodes.ino = copy_ino CROSS JOIN entries ON entries.ino = copy_ino "
+	      "WHERE copy_vnode >= (SELECT first_vnode FROM adoption) ORDER BY copy_vnode, copy_ino",
+	      SQL_NONE);
+	struct adoption_copy copy = {0};
+	int err = 0;
+	while (!err && query_next(&query)) {
+		int64_t id = query_int(&query);
+		if (id == copy.id) /* a further name */
+			continue;
+		copy.id = id;
+		copy.disk = (int)query_int(&query);
+		copy.parent = query_int(&query);
+		query_string(&query, copy.name, sizeof(copy.name));
+		inodes_read_row(&query, &copy.inode);
+		err = visit(context, &copy);
+	}
+	return err ? err : query.err;
 }
 
 int adoption_add_link(struct catalog *catalog, dev_t device, const struct adoption_item *item, int64_t source_links)
@@ -218,11 +235,19 @@ int adoption_add_link(struct catalog *catalog, dev_t device, const struct adopti
 	               SQL_INT(item->source_ino), SQL_INT(item->inode.ino), SQL_INT(item->id), SQL_INT(source_links));
 }
 
-int adoption_find_link(struct catalog *catalog, dev_t device, int64_t source_ino, int64_t *ino)
+int adoption_find_link(struct catalog *catalog, dev_t device, struct adoption_item *item)
 {
-	return query_number(SQL_START(catalog, "SELECT ino FROM adoption_links WHERE device = ? AND source_ino = ?",
-	                              SQL_INT(device), SQL_INT(source_ino)),
-	                    ino);
+	QUERY(query, catalog,
+	      "SELECT link.ino, copy, copy_disk FROM adoption_links AS link CROSS JOIN adoption_items ON id = item "
+	      "WHERE device = ? AND link.source_ino = ?",
+	      SQL_INT(device), SQL_INT(item->source_ino));
+	int err = query_first(&query);
+	if (err)
+		return err;
+	item->inode.ino = query_int(&query);
+	item->copy = query_int(&query);
+	item->copy_disk = (int)query_int(&query);
+	return 0;
 }
 
 int adoption_list_outside_links(struct catalog *catalog, adoption_link_visitor *visit, void *context)
@@ -243,6 +268,13 @@ int adoption_list_outside_links(struct catalog *catalog, adoption_link_visitor *
 		visit(context, disk, directory, name);
 	}
 	return query.err;
+}
+
+int adoption_try_entry(struct catalog *catalog, int64_t parent, const char *name, int64_t ino)
+{
+	int err = EXECUTE(catalog, "INSERT OR IGNORE INTO entries (parent, name, ino) VALUES (?, ?, ?)",
+	                  SQL_INT(parent), SQL_NAME(name), SQL_INT(ino));
+	return err || sqlite3_changes(catalog->db) ? err : -EEXIST;
 }
 
 int adoption_count_link(struct catalog *catalog, int64_t ino)
@@ -283,11 +315,10 @@ int adoption_next_conflict(struct catalog *catalog, struct adoption_conflict *co
 	return 0;
 }
 
-int adoption_resolve_conflict(struct catalog *catalog, const struct adoption_conflict *conflict)
+int adoption_put_conflict(struct catalog *catalog, const struct adoption_conflict *conflict)
 {
-	int err = EXECUTE(catalog, "UPDATE adoption_conflicts SET new_name = ? WHERE id = ?",
-	                  SQL_NAME(conflict->new_name), SQL_INT(conflict->id));
-	return err ? err : entries_add(catalog, conflict->parent, conflict->new_name, conflict->ino);
+	return EXECUTE(catalog, "UPDATE adoption_conflicts SET new_name = ? WHERE id = ?", SQL_NAME(conflict->new_name),
+	               SQL_INT(conflict->id));
 }
 
 int adoption_find_directory(struct catalog *catalog, int64_t parent, const char *name, int64_t *ino)

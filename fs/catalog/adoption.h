@@ -21,7 +21,8 @@ int adoption_put_step(struct catalog *catalog, enum adoption_step step);
 
 /*
  * A scan is one transaction, with these two around it. The first makes the tables if need be, and forgets the
- * previous scan but for its conflicts. In between, catalog_next has no limit.
+ * previous scan but for its conflicts. In between, catalog_next has no limit and the triggers keep no sums,
+ * so after a failure the catalog is good only for catalog_close.
  */
 int adoption_begin_scan(struct catalog *catalog);
 int adoption_end_scan(struct catalog *catalog);
@@ -65,15 +66,20 @@ struct adoption_item {
 	bool carrier; /* this is the name that is renamed to the backing file */
 	struct inode inode;
 
-	/* Of a stored file; filled by adoption_next_item only. */
+	/* Of a stored file. */
 	int64_t copy;
 	int copy_disk;
+	bool has_acl; /* set for the carrier only */
 };
 
 /* Gives `item` its id. */
 int adoption_add_item(struct catalog *catalog, struct adoption_item *item);
-/* Of the same directory. Ids grow with those of the directories, and a file's carrier is its first item. */
-int adoption_next_item(struct catalog *catalog, struct adoption_item *item);
+/*
+ * Puts each item of `item.directory` after `item.id` in `item`, and calls `visit`, which may retract it. Ids grow
+ * with those of the directories, and a file's carrier is its first item. A visitor's failure ends the listing.
+ */
+int adoption_list_items(struct catalog *catalog, struct adoption_item *item, int (*visit)(void *context),
+                        void *context);
 /* Takes the item's name out of the pool again, and with its last name the inode and its ledger row. */
 int adoption_retract_item(struct catalog *catalog, const struct adoption_item *item, int64_t parent);
 
@@ -86,7 +92,7 @@ struct adoption_counts {
 
 int adoption_count(struct catalog *catalog, struct adoption_counts *counts);
 
-/* A copy that the last scan added, in the order of the ledger, with the oldest name of its file. */
+/* A copy that the last scan added, with the oldest name of its file. */
 struct adoption_copy {
 	int64_t id;
 	int disk;
@@ -95,15 +101,19 @@ struct adoption_copy {
 	struct inode inode;
 };
 
-int adoption_next_copy(struct catalog *catalog, struct adoption_copy *copy);
+/* In the order of their vnodes. A visitor's failure ends the listing. */
+typedef int adoption_copy_visitor(void *context, const struct adoption_copy *copy);
+int adoption_list_copies(struct catalog *catalog, adoption_copy_visitor *visit, void *context);
 
-/* Files with several names. adoption_find_link returns -ENOENT for one that the scan has not met yet. */
+/* Files with several names. adoption_find_link fills in the inode number and the copy, or returns -ENOENT. */
 int adoption_add_link(struct catalog *catalog, dev_t device, const struct adoption_item *item, int64_t source_links);
-int adoption_find_link(struct catalog *catalog, dev_t device, int64_t source_ino, int64_t *ino);
+int adoption_find_link(struct catalog *catalog, dev_t device, struct adoption_item *item);
 /* Visits one name of each stored file that has more names than the scan found. */
 typedef void adoption_link_visitor(void *context, int disk, const char *directory, const char *name);
 int adoption_list_outside_links(struct catalog *catalog, adoption_link_visitor *visit, void *context);
 
+/* entries_add that returns -EEXIST for a name that is taken. */
+int adoption_try_entry(struct catalog *catalog, int64_t parent, const char *name, int64_t ino);
 /* Adds one to the inode's link count. */
 int adoption_count_link(struct catalog *catalog, int64_t ino);
 /* Adds a vnode that is sealed. */
@@ -123,8 +133,8 @@ struct adoption_conflict {
 
 int adoption_add_conflict(struct catalog *catalog, const struct adoption_conflict *conflict);
 int adoption_next_conflict(struct catalog *catalog, struct adoption_conflict *conflict);
-/* Records `new_name`, and adds the entry. */
-int adoption_resolve_conflict(struct catalog *catalog, const struct adoption_conflict *conflict);
+/* Records `new_name`. */
+int adoption_put_conflict(struct catalog *catalog, const struct adoption_conflict *conflict);
 /* The directory that has `name` in `parent`, or that wanted it; or -ENOENT. */
 int adoption_find_directory(struct catalog *catalog, int64_t parent, const char *name, int64_t *ino);
 

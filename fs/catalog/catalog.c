@@ -97,7 +97,7 @@ static int write_schema(struct catalog *catalog, const struct pool_identity *ide
 	catalog->sequences[SEQUENCE_COPY].next = 1;
 
 	/* No journal and no syncs: the file gets its name only when it is complete. */
-	int err = sql_script(catalog, "PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;");
+	int err = sql_script(catalog, "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;");
 	if (!err)
 		err = sql_script(catalog, header);
 	if (!err)
@@ -314,8 +314,8 @@ int catalog_close(struct catalog *catalog)
 {
 	if (!catalog)
 		return 0;
-	/* Losing this commit costs only a gap in the numbers. */
-	if (!catalog->sync_failed)
+	/* Losing this commit costs only a gap in the numbers. A scratch catalog has no log, and no future. */
+	if (!catalog->sync_failed && catalog->wal_fd >= 0)
 		release_numbers(catalog);
 	int err = catalog_sync(catalog);
 	discard(&catalog);

@@ -41,7 +41,8 @@ int catalog_open(struct catalog **out, const char *state_dir, struct error *erro
 /* The same for the program that finishes it, whose transactions are too large for memory. */
 int catalog_open_to_adopt(struct catalog **out, const char *state_dir, struct error *error);
 
-/* These two make a catalog to try things on, in a temporary file without a name: an empty one, or a copy. */
+/* These two make a catalog to try things on, in a temporary file without a name: an empty one, or a copy. After a
+ * transaction that failed it is good only for catalog_close. */
 int catalog_make_scratch(struct catalog **out, const struct pool_identity *identity);
 int catalog_copy_to_scratch(struct catalog **out, struct catalog *original);
 

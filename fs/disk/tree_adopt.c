@@ -30,35 +30,59 @@ int tree_unlock_directory(int dir_fd)
 	return check_call(fchmod(dir_fd, (status.st_mode & ALLPERMS) | S_IWUSR));
 }
 
-int tree_take_file(int dir_fd, const char *name, const struct disk *disk, const struct backing_name *backing)
+int tree_vnode_switch(struct tree_vnode *vnode, const struct disk *disk, int64_t id)
 {
-	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, backing->vnode, true);
-	return vnode_fd < 0 ? vnode_fd : check_call(renameat(dir_fd, name, vnode_fd, backing_filename(backing).text));
+	if (vnode->id == id)
+		return 0;
+	tree_vnode_close(vnode);
+	int fd = disk_open_vnode(disk, id, true);
+	if (fd < 0)
+		return fd;
+	*vnode = (struct tree_vnode){.id = id, .fd = fd};
+	return 0;
 }
 
-int tree_stat_backing(const struct disk *disk, const struct backing_name *backing, struct tree_status *status)
+void tree_vnode_close(struct tree_vnode *vnode)
 {
-	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, backing->vnode, false);
-	return vnode_fd < 0 ? vnode_fd : tree_stat(vnode_fd, backing_filename(backing).text, status);
+	if (vnode->id)
+		close(vnode->fd);
+	*vnode = (struct tree_vnode){0};
 }
 
-int tree_strip_backing(const struct disk *disk, const struct backing_name *backing, struct tree_status *status)
+int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing)
 {
 	struct backing_filename filename = backing_filename(backing);
-	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, backing->vnode, false);
-	int err = vnode_fd < 0 ? vnode_fd : tree_stat(vnode_fd, filename.text, status);
+	int err = check_call(renameat2(dir_fd, name, vnode->fd, filename.text, RENAME_NOREPLACE));
+	if (err != -EINVAL)
+		return err;
+	/* The filesystem lacks the flag. Nobody else makes names in this directory, so looking first is as good. */
+	struct tree_status status;
+	err = tree_stat(vnode->fd, filename.text, &status);
+	if (err != -ENOENT)
+		return err ? err : -EEXIST;
+	return check_call(renameat(dir_fd, name, vnode->fd, filename.text));
+}
+
+int tree_stat_backing(const struct tree_vnode *vnode, const struct backing_name *backing, struct tree_status *status)
+{
+	return tree_stat(vnode->fd, backing_filename(backing).text, status);
+}
+
+int tree_strip_backing(const struct tree_vnode *vnode, const struct backing_name *backing, bool has_acl,
+                       struct tree_status *status)
+{
+	struct backing_filename filename = backing_filename(backing);
+	/* First, because it can free a block. */
+	if (has_acl && lremovexattr(tree_path(vnode->fd, filename.text).text, TREE_ACL_XATTR) && errno != ENODATA &&
+	    errno != EOPNOTSUPP)
+		return last_error();
+	int err = tree_stat(vnode->fd, filename.text, status);
 	if (err)
 		return err;
 	/* Nobody else can reach this directory, so what is a regular file now is no symlink below. */
 	if (!S_ISREG(status->stat.st_mode))
 		return -EINVAL;
-
-	if (lremovexattr(tree_path(vnode_fd, filename.text).text, "system.posix_acl_access") && errno != ENODATA &&
-	    errno != EOPNOTSUPP)
-		return last_error();
-	if (fchmodat(vnode_fd, filename.text, 0600, 0))
-		return last_error();
-	return tree_stat(vnode_fd, filename.text, status);
+	return check_call(fchmodat(vnode->fd, filename.text, 0600, 0));
 }
 
 int tree_remove_name(int dir_fd, const char *name)

@@ -4,17 +4,30 @@
 #include "fs/disk/backing.h"
 #include "fs/disk/tree_walk.h"
 
+#define TREE_ACL_XATTR "system.posix_acl_access"
+
 /* disk_format for a disk without a label, on which an earlier disk_format may have been cut short. */
 int tree_format(const char *disk_path, const struct label *label, struct error *error);
 
 /* Lets an ordinary user take names out of a read-only directory of their own. */
 int tree_unlock_directory(int dir_fd);
 
-/* Renames `name` to `backing`, which must not exist. */
-int tree_take_file(int dir_fd, const char *name, const struct disk *disk, const struct backing_name *backing);
-int tree_stat_backing(const struct disk *disk, const struct backing_name *backing, struct tree_status *status);
-/* Gives a regular backing file mode 0600 and no ACL, and then describes it. Returns -EINVAL for any other type. */
-int tree_strip_backing(const struct disk *disk, const struct backing_name *backing, struct tree_status *status);
+/* Keeps a vnode's directory open from one of its files to the next. Starts as {0}. */
+struct tree_vnode {
+	int64_t id;
+	int fd;
+};
+
+/* Makes the directory if need be. */
+int tree_vnode_switch(struct tree_vnode *vnode, const struct disk *disk, int64_t id);
+void tree_vnode_close(struct tree_vnode *vnode);
+
+/* Renames `name` to `backing`. Returns -EEXIST if that is there. */
+int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing);
+int tree_stat_backing(const struct tree_vnode *vnode, const struct backing_name *backing, struct tree_status *status);
+/* Describes a backing file, and gives it mode 0600 and no ACL. Returns -EINVAL if it is not a regular file. */
+int tree_strip_backing(const struct tree_vnode *vnode, const struct backing_name *backing, bool has_acl,
+                       struct tree_status *status);
 
 /* A name that is not there counts as removed. */
 int tree_remove_name(int dir_fd, const char *name);
