@@ -1,0 +1,511 @@
+"""mkfs.lullfs --adopt: taking over disks that hold files, with crashes and other writers in the way."""
+
+import collections
+import contextlib
+import os
+import pty
+import shutil
+import signal
+import socket
+import sqlite3
+import stat
+import subprocess
+from pathlib import Path
+
+from harness import (BIN, KIB, MIB, NOBODY, Pool, PoolTest, data, describe, describe_tree, main, need_root, read, run,
+                     unavailable)
+
+SCHEMA = Path(__file__).resolve().parents[2] / "fs/catalog/schema.sql"
+PUBLISH, TAKE = "renameat", "renameat2"  # the calls that name the catalog and then each label, and each backing file
+
+
+def put(path, contents=b"contents"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(contents)
+    return path
+
+
+def furnish(one, two):
+    """Some of everything, with one directory on both disks and no conflict."""
+    for number in range(3):
+        put(one / f"shared/one{number}", data(5 * KIB + number, number))
+        put(two / f"shared/deeper/two{number}", data(3 * KIB + number, number))
+    os.link(one / "shared/one0", one / "link")
+    os.link(one / "shared/one0", two / "link on another disk")
+    os.link(put(one / "empty", b""), one / "shared/empty too")
+    put(two / os.fsdecode(b"odd \xff\n\\name"))
+    (one / "hollow").mkdir(0o1777)
+    (two / "symlink").symlink_to("shared/deeper")
+    (two / "dangling").symlink_to("nowhere")
+    os.mkfifo(two / "fifo")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(str(two / "socket"))
+    with open(one / "sparse", "wb") as file:
+        file.seek(MIB)
+        file.write(b"after a hole")
+    for path in one / "shared", one / "empty", put(one / "program"):
+        os.setxattr(path, "user.note", os.fsencode(path.name) + b"\0\xff")
+        run("setfacl", "-m", "u:1234:rx", path)
+    run("setfacl", "-d", "-m", "g:99:rwx", one / "shared")
+    if not os.geteuid():
+        os.mknod(two / "device", stat.S_IFCHR | 0o640, os.makedev(1, 3))
+        os.chown(one / "program", 1000, 2000)
+        os.chown(two / "symlink", 3, 4, follow_symlinks=False)
+        os.setxattr(two / "symlink", "trusted.mark", b"", follow_symlinks=False)
+    (one / "program").chmod(0o6755)
+    os.utime(one / "shared", ns=(1, -123456789))
+    (two / "shared/deeper").chmod(0o555)
+
+
+def union(*disks):
+    """What the pool should show of disks without conflicts. The first disk's directory wins."""
+    merged, inodes = {}, {}
+    for disk in disks:
+        for name, facts in describe_tree(disk).items():
+            if name != "lost+found" and name not in merged:
+                merged[name] = facts
+                inodes[name] = (status := (disk / name).lstat()).st_dev, status.st_ino
+    first_names = {}
+    for name in sorted(merged, key=Path):
+        merged[name]["same as"] = first_names.setdefault(inodes[name], name)
+    return merged
+
+
+def contents(root):
+    return {str(path.relative_to(root)): read(path) for path in root.rglob("*") if path.is_file()}
+
+
+class AdoptTest(PoolTest):
+    def unmade_pool(self, disks=None, home=None):
+        home = home or self.root
+        home.mkdir(exist_ok=True)
+        pool = Pool(home, disks or [home / "one", home / "two"])
+        for disk in pool.disks:
+            disk.mkdir(exist_ok=True)
+        self.addCleanup(pool.unmount)
+        return pool
+
+    def command(self, pool, *options):
+        return [BIN / "mkfs.lullfs", "--adopt", *options, pool.state, *pool.disks]
+
+    def adopt(self, pool, *options, check=True):
+        return run(*self.command(pool, *options), check=check)
+
+    def traced(self, pool, *options):
+        if not shutil.which("strace"):
+            unavailable("this test needs strace")
+        environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}  # LeakSanitizer needs ptrace for itself
+        return run("strace", "-o", self.root / "trace", *options, *self.command(pool), check=False, env=environment)
+
+    def kill_before(self, pool, call, count):
+        result = self.traced(pool, "-e", f"trace={call}", "-e", f"inject={call}:signal=KILL:when={count}")
+        self.assertEqual(result.returncode, -signal.SIGKILL, result.stderr)
+
+    def query(self, pool, sql):
+        with contextlib.closing(sqlite3.connect(pool.state / "catalog.db")) as catalog:
+            return catalog.execute(sql).fetchall()
+
+    def assertFinished(self, pool):
+        """The disks hold the ledger's copies and nothing else, and the catalog has its schema and nothing else."""
+        for disk in pool.disks:
+            self.assertEqual(set(os.listdir(disk)) - {"lost+found"}, {".lullfs"})
+        with contextlib.closing(sqlite3.connect(":memory:")) as fresh:
+            fresh.executescript(SCHEMA.read_text())
+            listing = "SELECT name, sql FROM sqlite_schema ORDER BY name"
+            self.assertEqual(self.query(pool, listing), fresh.execute(listing).fetchall())
+        self.assertEqual(self.query(pool, "SELECT ino FROM inodes WHERE ino > 1 AND mode & 0xf000 != 0x4000 AND "
+                                          "nlink != (SELECT count(*) FROM entries WHERE ino = inodes.ino)"), [])
+        for kept, counted in [
+            ("SELECT inodes FROM pool", "SELECT count(*) FROM inodes"),
+            ("SELECT * FROM holdings", "SELECT vnode, disk, state, count(*), sum(bytes) FROM copies GROUP BY 1, 2, 3"),
+            ("SELECT id, files, bytes FROM vnodes WHERE files",
+             "SELECT vnode, count(*), sum(bytes) FROM inodes WHERE stored GROUP BY vnode"),
+        ]:
+            self.assertEqual(self.query(pool, kept), self.query(pool, counted))
+
+        rows = self.query(pool, "SELECT path, vnode, ino || '-' || copies.id, size FROM copies JOIN inodes "
+                                "USING (vnode, ino, version) JOIN disks ON disks.id = disk "
+                                "WHERE stored AND state = 0 AND unsettled = 0")
+        copies = {Path(os.fsdecode(disk), f".lullfs/vnodes/{vnode}/{name}"): size for disk, vnode, name, size in rows}
+        self.assertEqual({path: path.stat().st_size for path in pool.backing_files()}, copies)
+        for path, size in copies.items():
+            self.assertEqual((path.stat().st_mode, path.stat().st_nlink), (stat.S_IFREG | 0o600, 1))
+            self.assertNotIn("system.posix_acl_access", os.listxattr(path))
+            lines = {line.split()[0]: line.split() for line in (path.parent / "manifest").read_text().splitlines()}
+            self.assertEqual(int(lines[path.name][2]), size)
+
+    def assertAdopted(self, pool, expected):
+        self.assertFinished(pool)
+        pool.mount()
+        self.assertSameTree(describe_tree(pool.path), expected)
+        pool.unmount()
+
+    def assertRefused(self, pool, *messages):
+        before = [describe_tree(disk, identity=True) for disk in pool.disks]
+        for options in ["--dry-run"], []:
+            result = self.adopt(pool, *options, check=False)
+            self.assertEqual((result.returncode, result.stdout), (1, ""))
+            for message in messages:
+                self.assertIn(message, result.stderr)
+        self.assertEqual([describe_tree(disk, identity=True) for disk in pool.disks], before)
+        self.assertFalse(pool.state.exists())
+
+
+class Adopting(AdoptTest):
+    def test_the_pool_is_the_union_of_the_trees_and_no_data_is_copied(self):
+        pool = self.unmade_pool()
+        one, two = pool.disks
+        furnish(one, two)
+        one.chmod(0o2751)
+        os.setxattr(one, "user.root", b"first")
+        expected, root = union(one, two), describe(one)
+        os.utime(one / "sparse", ns=(5, expected["sparse"]["mtime"]))
+        sparse = (one / "sparse").stat()
+
+        self.assertEqual(self.adopt(pool).stderr, "")
+        pool.mount()
+        seen = (pool.path / "sparse").stat()
+        self.assertEqual((seen.st_atime_ns, seen.st_ctime_ns), (5, sparse.st_ctime_ns))
+        self.assertEqual(seen.st_blocks, sparse.st_blocks)
+        self.assertEqual(pool.current_copies(pool.path / "sparse")[one].stat().st_ino, sparse.st_ino)
+        self.assertEqual(describe(pool.path), root)
+        self.assertEqual([(pool.path / name).stat().st_nlink for name in (".", "shared", "hollow")], [4, 3, 2])
+        pool.unmount()
+        self.assertAdopted(pool, expected)
+
+        pool.mount()
+        pool.move_everything(two)
+        self.assertSameTree(describe_tree(pool.path), expected)
+        with open(pool.path / "link", "ab") as file:
+            file.write(b"more")
+        pool.write("shared/new", b"new")
+        pool.remount()
+        self.assertSameBytes(read(pool.path / "shared/one0"), data(5 * KIB) + b"more")
+        self.assertEqual(read(pool.path / "shared/new"), b"new")
+
+    def test_vnodes_are_sealed_and_bounded_and_lost_and_found_stays(self):
+        pool = self.unmade_pool([self.loop_disk("one", 16), self.loop_disk("two", 64)])
+        for disk in pool.disks:
+            for number in range(12):
+                put(disk / f"album/{disk.name}{number}", data(MIB if number == 5 else 40 * KIB))
+        put(pool.disks[1] / "lost+found/#12")
+        self.adopt(pool)
+        self.assertFinished(pool)
+
+        limit = shutil.disk_usage(pool.disks[0]).total // 128
+        vnodes = self.query(pool, "SELECT sealed, files, bytes FROM vnodes")
+        self.assertEqual({sealed for sealed, _, _ in vnodes}, {1})
+        self.assertEqual([files for _, files, size in vnodes if size > limit], [1, 1])
+        self.assertEqual(max(files for _, files, _ in vnodes), limit // (40 * KIB))
+        self.assertEqual([os.listdir(disk / "lost+found") for disk in pool.disks], [[], []])
+        pool.mount()
+        self.assertEqual(os.listdir(pool.path / "lost+found"), ["#12"])
+        pool.write("album/new", b"new")
+        pool.unmount()
+        slots = self.query(pool, "SELECT DISTINCT slot FROM vnodes JOIN inodes ON vnode = vnodes.id WHERE size != 8")
+        self.assertEqual(len(slots), 1, "the mount hashes the album to another slot")
+
+    def test_hashing_by_path_spreads_a_directory(self):
+        pool = self.unmade_pool()
+        for number in range(40):
+            put(pool.disks[0] / str(number))
+        self.adopt(pool, "--hash", "path", "--slots", "3")
+        self.assertEqual(self.query(pool, "SELECT slot FROM vnodes ORDER BY slot"), [(0,), (1,), (2,)])
+
+    def test_a_manifest_names_every_file_of_a_large_vnode(self):
+        pool = self.unmade_pool()
+        names = {f"/{number:0200}" for number in range(800)}
+        for name in names:
+            put(pool.disks[0] / name[1:])
+        self.adopt(pool)
+        manifest, = pool.disks[0].glob(".lullfs/vnodes/*/manifest")
+        self.assertEqual({line.split()[-1] for line in manifest.read_text().splitlines()}, names)
+
+    def test_a_tree_can_be_deeper_than_a_path_can_be_long(self):
+        def bottom(root, make):
+            fd = os.open(root, os.O_RDONLY)
+            for _ in range(50):
+                if make:
+                    os.mkdir("d" * 200, dir_fd=fd)
+                fd, above = os.open("d" * 200, os.O_RDONLY, dir_fd=fd), fd
+                os.close(above)
+            file = os.open("file", os.O_RDWR | (os.O_CREAT if make else 0), dir_fd=fd)
+            os.close(fd)
+            return open(file, "r+b")
+
+        for name, fault in [("modern", "trace=none"), ("without openat2", "inject=openat2:error=ENOSYS"),
+                            ("without flags for rename", f"inject={TAKE}:error=EINVAL")]:
+            pool = self.unmade_pool(home=self.root / name)
+            with bottom(pool.disks[0], make=True) as file:
+                file.write(b"deep")
+                os.setxattr(file.fileno(), "user.depth", b"50")
+            self.assertEqual(self.traced(pool, "-e", fault).returncode, 0)
+            self.assertFinished(pool)
+            pool.mount()
+            with bottom(pool.path, make=False) as file:
+                self.assertEqual((file.read(), os.getxattr(file.fileno(), "user.depth")), (b"deep", b"50"))
+
+    def test_a_path_on_several_disks_is_kept_for_each_and_a_dry_run_says_so(self):
+        one, two, three = disks = [self.root / name for name in ("one", "two", "three")]
+        pool = self.unmade_pool(disks)
+        long = "é" * 125 + "x.mkv"
+        kept = {
+            one / "a/film.mkv": "a/film.mkv", two / "a/film.mkv": "a/film.disk2-2.mkv",
+            three / "a/film.mkv": "a/film.disk3.mkv", three / "a/film.disk2.mkv": "a/film.disk2.mkv",
+            one / "x": "x", two / "x/2": "x.disk2/2", three / "x/3": "x.disk2/3",
+            one / "y/1": "y/1", two / "y": "y.disk2",
+            one / long: long, two / long: "é" * 122 + ".disk2.mkv",
+            one / "new\nline": "new\nline", two / "new\nline": "new\nline.disk2",
+            two / ".stats/json": ".stats.disk2/json",
+        }
+        for path in kept:
+            put(path, bytes(path))
+
+        before = describe_tree(self.root, identity=True)
+        rehearsal = self.adopt(pool, "--dry-run").stdout
+        self.assertSameTree(describe_tree(self.root, identity=True), before)
+        report = self.adopt(pool).stdout
+        self.assertIn(f"conflict: /new\\x0aline of disk {two} is kept as /new\\x0aline.disk2\n", report)
+        self.assertRegex(report, r"holds 14 files \(.*\), 4 directories and 0 others; 7 conflicts\n$")
+        self.assertEqual(report.count("conflict: "), 7)
+        self.assertEqual(rehearsal.replace("would be", "is").replace("would hold", "holds"),
+                         report + "this was a dry run; nothing was changed\n")
+        self.assertFinished(pool)
+        pool.mount()
+        self.assertEqual(contents(pool.path), {name: bytes(path) for path, name in kept.items()})
+
+    def test_plain_mkfs_leaves_files_out_and_adopt_takes_them_in_later(self):
+        pool = self.unmade_pool()
+        put(pool.disks[1] / "name", b"old")
+        (pool.disks[0] / "lost+found").mkdir()
+        warning = run(BIN / "mkfs.lullfs", pool.state, *pool.disks).stderr
+        self.assertRegex(warning, f"^[^\n]*{pool.disks[1]} are left out.*--adopt\n$")
+        pool.mount()
+        pool.write("name", b"new")
+        self.assertIn("already mounted", self.adopt(pool, check=False).stderr)
+        pool.unmount()
+
+        before = contents(self.root)
+        self.assertIn("would be kept as /name.disk2", self.adopt(pool, "--dry-run").stdout)
+        self.assertTrue(contents(self.root) == before, "the dry run changed something")
+        self.adopt(pool)
+        self.assertFinished(pool)
+        pool.mount()
+        self.assertEqual(contents(pool.path), {"name": b"new", "name.disk2": b"old"})
+
+    def test_a_terminal_gets_a_progress_bar(self):
+        pool = self.unmade_pool()
+        put(pool.disks[0] / "file")
+        screen, terminal = pty.openpty()
+        self.addCleanup(os.close, screen)
+        subprocess.run(self.command(pool), stdout=subprocess.DEVNULL, stderr=terminal, check=True)
+        os.close(terminal)
+        shown = b""
+        with contextlib.suppress(OSError):  # how a terminal ends
+            while more := os.read(screen, 4096):
+                shown += more
+        self.assertRegex(shown, rb"\rrenaming files +\[#+\] 100%")
+
+    def test_an_ordinary_user_adopts_their_own_files_and_no_others(self):
+        need_root()
+        pool = self.unmade_pool(home=self.root / "home")
+        one, two = pool.disks
+        put(one / "read-only/file").chmod(0o400)
+        (one / "read-only").chmod(0o555)
+        put(two / "closed/file").parent.chmod(0)
+        run("chown", "-R", f"{NOBODY}:{NOBODY}", self.root / "home")
+        (one / "lost+found").mkdir(0o700)
+        put(two / "foreign")
+        command = [shutil.copy(BIN / "mkfs.lullfs", self.root), *self.command(pool)[1:]]
+        user = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+
+        refusal = run(*command, check=False, **user).stderr
+        self.assertIn(f"{two}/foreign belongs to another user", refusal)
+        self.assertIn(f"{two}/closed is closed to this user", refusal)
+        self.assertFalse(pool.state.exists() or (one / ".lullfs").exists())
+        os.chown(two / "foreign", NOBODY, NOBODY)
+        (two / "closed").chmod(0o500)
+        expected = union(one, two)
+        run(*command, **user)
+        self.assertAdopted(pool, expected)
+
+
+class Refusing(AdoptTest):
+    def test_dry_run_needs_adopt(self):
+        result = run(BIN / "mkfs.lullfs", "--dry-run", self.root / "state", self.directory("disk"), check=False)
+        self.assertEqual(result.returncode, 2)
+        self.assertIn("--dry-run needs --adopt", result.stderr)
+        self.assertEqual(os.listdir(self.root), ["disk"])
+
+    def test_outside_links_and_other_pools_are_refused(self):
+        pool = self.unmade_pool()
+        one, two = pool.disks
+        os.link(put(one / "seed\x1b"), self.root / "outside")
+        run(BIN / "mkfs.lullfs", self.root / "other", self.directory("one/inner"))
+        put(two / ".lullfs/mine")
+        self.assertRefused(pool, f"{one}/seed\\x1b has a hard link outside", f"{two}/.lullfs is in the way",
+                           f"{one}/inner/.lullfs belongs to a disk of another pool", "3 obstacles")
+
+    def test_what_cannot_be_renamed_is_refused(self):
+        pool = self.unmade_pool([self.loop_disk("one", 16), self.loop_disk("two", 16), self.loop_disk("full", 16)])
+        one, two, full = pool.disks
+        run("chattr", "+i", put(one / "immutable"))
+        run("chattr", "+a", put(one / "logs/log").parent)
+        for source, point in (self.directory("folder"), self.directory("one/mounted")), (
+                put(self.root / "file"), put(one / "bound")):
+            run("mount", "--bind", source, point)
+            self.addCleanup(run, "umount", point)
+        run("mount", "-o", "remount,ro", two)
+        put(full / "file")
+        for number in range(os.statvfs(full).f_ffree):
+            (full / str(number)).touch()
+        self.assertRefused(pool, f"{one}/immutable is immutable", f"{one}/logs is immutable or append-only",
+                           f"{one}/mounted is a mount point", f"{one}/bound is a mount point",
+                           f"{two} is on a read-only filesystem", f"{full} is too full")
+
+    def test_a_btrfs_subvolume_is_refused(self):
+        if not shutil.which("btrfs") or b"btrfs" not in read("/proc/filesystems"):
+            self.skipTest("this test needs btrfs")
+        pool = self.unmade_pool([self.loop_disk("one", 128, "btrfs")])
+        run("btrfs", "subvolume", "create", pool.disks[0] / "volume")
+        self.assertRefused(pool, "volume is another filesystem or a btrfs subvolume")
+
+
+class Resuming(AdoptTest):
+    def test_a_kill_before_any_kind_of_change_is_resumed(self):
+        area = self.loop_disk("area", 128)  # so that a sync does not wait for the rest of the machine
+        pool = self.unmade_pool(home=area / "counted")
+        furnish(*pool.disks)
+        changes = "/^(renameat2?|unlink(at)?|mkdir(at)?|fchmodat|lremovexattr|pwrite64|fsync|fdatasync|syncfs)$"
+        self.assertEqual(self.traced(pool, "-e", f"trace={changes}").returncode, 0)
+        calls = collections.Counter(line.split("(")[0] for line in (self.root / "trace").read_text().splitlines()[:-1])
+        self.assertGreaterEqual(len(calls), 8)
+
+        for call, total in calls.items():
+            for count in sorted({1 + (total - 1) * part // 6 for part in range(7)}):
+                with self.subTest(call=call, count=count):
+                    pool = self.unmade_pool(home=area / f"{call}-{count}")
+                    furnish(*pool.disks)
+                    expected = union(*pool.disks)
+                    self.kill_before(pool, call, count)
+                    self.adopt(pool)
+                    self.assertAdopted(pool, expected)
+
+    def test_a_power_cut_in_any_step_is_resumed(self):
+        filesystems = system, one, two = [self.loop_disk(name, 32) for name in ("system", "one", "two")]
+        # With `lucky`, that filesystem happens to have written everything out, and the others have not.
+        for call, count, lucky in [(PUBLISH, 3, None), ("syncfs", 3, system), (TAKE, 3, one),
+                                   ("syncfs", 6, system), ("fchmodat", 3, one), ("syncfs", 7, two),
+                                   ("syncfs", 8, system), ("exit_group", 1, None)]:
+            with self.subTest(call=call, count=count):
+                name = f"{call}-{count}"
+                pool = self.unmade_pool([one / name, two / name], home=self.root / name)
+                pool.state = system / name
+                for disk in pool.disks:
+                    for number in range(4):
+                        put(disk / f"folder/{disk.parent.name}{number}", data(9 * KIB, number)).chmod(0o751)
+                    os.link(disk / f"folder/{disk.parent.name}0", disk / f"{disk.parent.name} link")
+                    (disk / f"{disk.parent.name} symlink").symlink_to("folder")
+                expected = union(*pool.disks)
+                run("sync", "-f", one, two)
+
+                self.kill_before(pool, call, count)
+                if lucky:
+                    run("sync", "-f", lucky)
+                for filesystem in filesystems:
+                    run("xfs_io", "-x", "-c", "shutdown", filesystem)
+                for filesystem in filesystems:
+                    run("umount", filesystem)
+                    run("mount", "-o", "loop", f"{filesystem}.img", filesystem)
+                if call != "exit_group":
+                    self.adopt(pool)
+                self.assertAdopted(pool, expected)
+
+    def test_half_a_pool_does_not_mount_and_takes_only_its_own_disks(self):
+        pool = self.unmade_pool()
+        one, two = pool.disks
+        furnish(one, two)
+        expected = union(one, two)
+        for call, complaint in (PUBLISH, "is not the one that was scanned"), (TAKE, "has no lullfs label; is it"):
+            self.kill_before(pool, call, 2)
+            with self.assertRaisesRegex(AssertionError, "half adopted; run the same mkfs.lullfs --adopt command"):
+                pool.mount()
+            pool.log.unlink()
+            two.rename(self.root / "unplugged")
+            two.mkdir()
+            self.assertIn(complaint, self.adopt(pool, check=False).stderr)
+            two.rmdir()
+            (self.root / "unplugged").rename(two)
+
+        self.assertIn("half adopted", self.adopt(pool, "--dry-run", check=False).stderr)
+        self.assertIn("made with --hash dir --slots 64", self.adopt(pool, "--slots", "7", check=False).stderr)
+        self.assertIn("give exactly its disks", run(*self.command(pool)[:-1], check=False).stderr)
+        self.adopt(pool)
+        self.assertAdopted(pool, expected)
+
+    def test_a_failing_disk_stops_the_adoption_and_loses_nothing(self):
+        pool = self.unmade_pool()
+        furnish(*pool.disks)
+        expected = union(*pool.disks)
+        for fault in f"{TAKE}:error=EIO:when=2", "syncfs:error=EIO", "fchmodat:error=EIO":
+            result = self.traced(pool, "-e", f"inject={fault}")
+            self.assertEqual(result.returncode, 1)
+            self.assertRegex(result.stderr, "(?s)Input/output error.*the same command resumes")
+        self.adopt(pool)
+        self.assertAdopted(pool, expected)
+
+    def test_what_changes_after_the_scan_is_adopted_as_it_is_then(self):
+        pool = self.unmade_pool()
+        one, two = pool.disks
+        for name in "grows", "replaced", "deleted", "renamed", "chmod", "linked", "folder/file", "swapped/file":
+            put(one / name, name.encode())
+        os.link(one / "linked", one / "survivor")
+        put(one / "fills", b"")
+        put(two / "grows", b"second")
+        self.kill_before(pool, TAKE, 1)
+
+        for disk in pool.disks:
+            with open(disk / "grows", "ab") as file:
+                file.write(b" longer")
+        put(one / "temporary", b"new").rename(one / "replaced")
+        (one / "deleted").unlink()
+        (one / "linked").unlink()
+        (one / "renamed").rename(one / "folder/elsewhere")
+        (one / "chmod").chmod(0o640)
+        put(one / "fills", b"filled")
+        put(one / "folder/appears", b"appears")
+        (one / "swapped").rename(self.root / "outside")
+        (one / "swapped").symlink_to(self.root / "outside")
+
+        remarks = self.adopt(pool).stderr
+        self.assertIn(f"{one}/grows has changed since the scan", remarks)
+        self.assertIn(f"{one}/deleted has gone since the scan", remarks)
+        self.assertFinished(pool)
+        self.assertEqual(read(self.root / "outside/file"), b"swapped/file")
+        pool.mount()
+        self.assertEqual(contents(pool.path), {
+            "grows": b"grows longer", "grows.disk2": b"second longer", "replaced": b"new", "chmod": b"chmod",
+            "survivor": b"linked", "fills": b"filled", "folder/file": b"folder/file", "folder/elsewhere": b"renamed",
+            "folder/appears": b"appears"})
+        self.assertEqual((pool.path / "chmod").stat().st_mode, stat.S_IFREG | 0o640)
+
+    def test_what_is_written_after_the_renames_is_kept(self):
+        pool = self.unmade_pool()
+        one, two = pool.disks
+        put(two / "fills", b"")
+        put(two / "reused", b"old")
+        with open(put(one / "open", b"start"), "ab") as file:
+            self.kill_before(pool, "fchmodat", 1)
+            file.write(b" and end")
+        put(two / "fills", b"filled")
+        put(two / "reused", b"new")
+
+        self.assertIn(f"{one}/open was written to while it was taken over", self.adopt(pool).stderr)
+        self.assertFinished(pool)
+        pool.mount()
+        self.assertEqual(contents(pool.path),
+                         {"open": b"start and end", "fills": b"filled", "reused": b"old", "reused.disk2": b"new"})
+
+
+if __name__ == "__main__":
+    main()
