@@ -11,17 +11,20 @@
 /* A command that fails is tried again after this many idle times. */
 #define RETRY_IDLE_TIMES 6
 
-/* Returns whether the device has had traffic since the last call. Needs the command lock. */
-static bool take_traffic(struct member *member)
+/* All zero where they say nothing: the system's own device is never quiet, so there only the pool's accesses count. */
+static struct drive_counters read_counters(const struct member *member)
 {
 	struct drive_counters counters;
-	/* The system's own disk is never quiet, so a disk that lies on it goes by the pool's accesses alone. */
-	if (drive_facts(member->drive)->system || drive_get_counters(member->drive, &counters))
-		return false;
-	bool moved = member->has_sectors && counters.sectors != member->sectors;
-	member->sectors = counters.sectors;
-	member->has_sectors = true;
-	return moved || counters.in_flight;
+	bool known = !drive_facts(member->drive)->system && !drive_get_counters(member->drive, &counters);
+	return known ? counters : (struct drive_counters){0};
+}
+
+/* Returns whether data has moved since the last call. A bare flush is no traffic. Needs the command lock. */
+static bool take_traffic(struct member *member)
+{
+	uint64_t before = member->sectors;
+	member->sectors = read_counters(member).sectors;
+	return before && member->sectors != before;
 }
 
 /* Needs the command lock. */
@@ -63,7 +66,7 @@ static int stop(struct member *member, double last_access_s, struct error *error
 		return error_set(error, -EBUSY, "disk %s is running a self-test", member->path);
 	take_traffic(member);
 	/* Marked first: an access from here on waits for this lock, and then wakes the disk. */
-	if (!power_mark_asleep(member, last_access_s))
+	if (read_counters(member).in_flight || !power_mark_asleep(member, last_access_s))
 		return error_set(error, -EAGAIN, "disk %s is in use", member->path);
 	if (!member->commanded)
 		return 0;

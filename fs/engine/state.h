@@ -46,8 +46,7 @@ struct member {
 
 	pthread_mutex_t command_lock; /* held during a power command; guards this group */
 	_Atomic bool stopped;         /* it has to be woken by command; can be read without the lock */
-	bool has_sectors;
-	uint64_t sectors;
+	uint64_t sectors; /* 0 until its counters are first read */
 	double query_at_s;
 
 	/* Guarded by engine.vnodes_lock; the atomic ones can be read without it. */

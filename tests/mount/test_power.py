@@ -24,7 +24,7 @@ class Power(JbodTest):
         pool = self.jbod(LIBRARY, "power=exec,idle=10m,speedup=300")
 
         def write_beside_the_pool():
-            with open(pool.disks[0] / "foreign", "ab") as file:
+            with open(pool.disks[0] / "foreign", "ab", buffering=0) as file:
                 file.write(data(4 * KIB))
                 os.fsync(file.fileno())
             return True
@@ -36,6 +36,16 @@ class Power(JbodTest):
         write_beside_the_pool()
         wait_for(lambda: self.commands("standby", 0) == 2, "standby again")
         self.assertEqual([wake["operation"] for wake in pool.stats()["wakes"]], ["foreign-io"])
+
+    def test_flushes_without_data_are_not_taken_for_wakes(self):
+        pool = self.jbod(LIBRARY, "power=none,idle=10m,speedup=12000")
+        self.sectors()
+        pool.await_standby()
+        before = pool.stats()["wakes"]
+        with self.assertTraffic():
+            for _ in range(2000):
+                self.sectors()
+        self.assertEqual(pool.stats()["wakes"], before)
 
     def test_a_disk_that_has_used_its_budget_stays_awake_after_a_remount_too(self):
         options = "power=exec,spinups=2,replicas=off,idle=1m,speedup=1200"
