@@ -37,7 +37,8 @@ static bool stays_awake(const struct snapshot_disk *disk)
 }
 
 /*
- * A disk can sleep only when all of its vnodes that are in use have left, and it spins until then. That saves
+ * A disk can sleep only when all of its vnodes that are in use have left, and the move keeps both disks
+ * spinning until then. That saves
  * energy for as long as both the vnode and the target stay in use, and a load is expected to go on for as long as
  * it has lasted.
  */
@@ -52,8 +53,10 @@ static bool gathering_pays(const struct snapshot *snapshot, const struct snapsho
 		if (other->disk == to)
 			target_streak_s = fmax(target_streak_s, other->streak_s);
 	}
+	double spinning_disks = stays_awake(&snapshot->disks[to]) ? 1 : 2;
 	return !stays_awake(&snapshot->disks[vnode->disk]) &&
-	       fmin(vnode->streak_s, target_streak_s) > emptying_s + energy_break_even_s(&snapshot->energy);
+	       fmin(vnode->streak_s, target_streak_s) >
+	               spinning_disks * emptying_s + energy_break_even_s(&snapshot->energy);
 }
 
 static bool wlu_admits(const struct game *game, const struct planned_move *move, bool running)
@@ -65,7 +68,7 @@ static bool wlu_admits(const struct game *game, const struct planned_move *move,
 	if (move->spreads)
 		return running || vnode->streak_s >= fmin(clock_time_s(snapshot, vnode, move->to), FORECAST_HORIZON_S);
 	return snapshot->disks[vnode->disk].awake && snapshot->disks[move->to].awake &&
-	        game_peak_share(game, move->to, vnode) <= GATHER_LIMIT &&
+	       game_peak_share(game, move->to, vnode) <= GATHER_LIMIT &&
 	       (running || gathering_pays(snapshot, vnode, move->to));
 }
 

@@ -41,7 +41,9 @@ size_t snapshot_choose_home(const struct snapshot *snapshot, int64_t vnode_limit
 		if (disk->solid) /* its room is for hot data, until the others are full */
 			score = fmin(snapshot_free_share(disk), 0) - 1;
 		else if (snapshot_free_share(disk) >= PLENTY_FREE_SHARE)
-			score += disk->awake + disk->duty;
+			score += disk->duty + (disk->awake ? 1
+			                       : disk->hub ? 0.5
+			                                   : 0); /* with none awake, writes go to the hub */
 		if (disk->room_bytes <= 0)
 			score -= 2;
 		if (score > best_score) {

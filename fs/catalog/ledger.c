@@ -144,7 +144,7 @@ int ledger_list_redirected(struct catalog *catalog, int disk, int limit, struct 
 	      SELECT_COPIES
 	      "WHERE state = 0 AND vnode IN (SELECT id FROM vnodes WHERE disk != ?1 AND files > "
 	      "ifnull((SELECT files FROM holdings WHERE vnode = id AND disk = vnodes.disk AND state = 0), 0)) "
-	      "GROUP BY vnode, ino HAVING count(*) = 1 AND disk = ?1 LIMIT ?2",
+	      "GROUP BY vnode, ino HAVING count(*) = 1 AND disk = ?1 AND NOT suspect LIMIT ?2",
 	      SQL_INT(disk), SQL_INT(limit));
 	return read_copies(&query, list);
 }

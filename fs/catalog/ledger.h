@@ -71,7 +71,7 @@ int ledger_list_present(struct catalog *catalog, int64_t vnode, int disk, int64_
 int ledger_list_absent(struct catalog *catalog, int64_t vnode, int disk, int64_t after_ino, int limit,
                        struct copy_list *list);
 
-/* The copies on `disk` that are their file's only current one, although the file's home is another disk. */
+/* The sound copies on `disk` that are their file's only current one, although the file's home is another disk. */
 int ledger_list_redirected(struct catalog *catalog, int disk, int limit, struct copy_list *list);
 
 /* The value of `unsettled` for a copy whose writing ends now. */

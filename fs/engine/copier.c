@@ -1,5 +1,6 @@
 #include "fs/engine/copier.h"
 
+#include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "placement/game.h"
 
@@ -69,8 +70,10 @@ int copier_finish(struct copier *copier)
 	for (size_t i = 0; i < copier->count; i++) {
 		struct transfer *transfer = &copier->transfers[i];
 		int err = transfer_verify(transfer);
-		if (!err && transfer->row.vnode != synced_vnode)
+		if (!err && transfer->row.vnode != synced_vnode) {
 			err = disk_sync_vnode(copier->target->disk, transfer->row.vnode);
+			member_note_failure(copier->target, err);
+		}
 		if (!err) {
 			synced_vnode = transfer->row.vnode;
 			err = transfer_commit(transfer);
@@ -87,11 +90,22 @@ int copier_finish(struct copier *copier)
 	return result;
 }
 
-static const struct member *find_source(struct file *file)
+/* Returns false if the file is to be passed over. */
+static bool choose_source(struct copier *copier, struct file *file, int64_t *bytes)
 {
 	FILE_READ_GUARD(file);
 	const struct file_copy *copy = file_choose_copy(file);
-	return copy ? copy->member : NULL;
+	copier->source = copy ? copy->member : NULL;
+	*bytes = file->bytes;
+	return !(copier->flags & COPIER_WAKES_NO_SOURCE) ||
+	       (copy && (copy->member == copier->own_source || (!copy->suspect && power_is_awake(copy->member))));
+}
+
+/* A batch is compared with its sources at its end, which has to come before any of them has gone to sleep. */
+static bool fits_in_batch(const struct copier *copier, int64_t bytes)
+{
+	double most_bytes = fmin(BATCH_BYTES, bytes_per_second(copier) * copier->target->engine->config.idle_s / 8);
+	return copier->count < COPIER_BATCH_FILES && (double)(copier->batch_bytes + bytes) <= most_bytes;
 }
 
 int copier_add(struct copier *copier, int64_t ino, bool replaces)
@@ -100,9 +114,15 @@ int copier_add(struct copier *copier, int64_t ino, bool replaces)
 	int err = copier_is_cancelled(copier) ? -ECANCELED : file_get(copier->target->engine, ino, &file);
 	if (err)
 		return copier_judge(copier, err);
-	copier->source = find_source(file);
-	if ((copier->flags & COPIER_WAKES_NO_SOURCE) && !(copier->source && power_is_awake(copier->source)))
+
+	int64_t bytes;
+	if (!choose_source(copier, file, &bytes)) {
+		copier->passed_over++;
 		return 0;
+	}
+	err = fits_in_batch(copier, bytes) ? 0 : copier_finish(copier);
+	if (err)
+		return err;
 
 	struct transfer *transfer = &copier->transfers[copier->count];
 	err = transfer_begin(transfer, TAKE(file),
@@ -119,7 +139,7 @@ int copier_add(struct copier *copier, int64_t ino, bool replaces)
 	}
 	copier->count++;
 	copier->batch_bytes += transfer->copied_bytes;
-	return copier->count == COPIER_BATCH_FILES || copier->batch_bytes >= BATCH_BYTES ? copier_finish(copier) : 0;
+	return fits_in_batch(copier, 0) ? 0 : copier_finish(copier);
 }
 
 static void raise_flag(struct engine *engine, _Atomic bool *flag)

@@ -8,7 +8,7 @@
 enum copier_flags {
 	/* It uses what clients leave of the disks' time, and not only the share 1−β, so the source can sleep sooner. */
 	COPIER_HURRIES = 1,
-	/* It passes over a file whose disk is asleep. */
+	/* It is work that can wait, so it passes over a file whose disk is asleep or whose copy is suspect. */
 	COPIER_WAKES_NO_SOURCE = 2,
 };
 
@@ -17,10 +17,12 @@ struct copier {
 	struct member *target;
 	struct caller caller;
 	unsigned flags;
+	const struct member *own_source; /* whose files are never passed over; NULL unless set after copier_init */
 
 	_Atomic bool cancelled;
 	_Atomic int64_t copied_bytes;
 	_Atomic int64_t staged_bytes;
+	size_t passed_over;
 	int damage; /* the first error that concerned one file, and did not stop the rest */
 
 	const struct member *source;

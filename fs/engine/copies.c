@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
+#include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
 
@@ -39,7 +40,9 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 
 struct file_copy *file_choose_copy(const struct file *file)
 {
-	return choose(file, NULL);
+	/* A write elsewhere would make a pinned file's copy on the hub stale. */
+	bool pinned = file->copy_count > 1 && !file->vnode->moving_to && pins_cover(file->engine, file->ino);
+	return choose(file, pinned ? file->engine->hub : NULL);
 }
 
 struct file_copy *file_choose_copy_to_read(const struct file *file)
@@ -112,12 +115,15 @@ int file_report_damage(struct file_copy *copy, int err)
 	log_line(LOG_ERR, "cannot use %s/%s: %s", copy->member->path, engine_copy_path(&copy->row).text, cause);
 	member_note_failure(copy->member, err);
 
-	struct catalog *catalog = copy->member->engine->catalog;
-	if (!atomic_exchange(&copy->suspect, true)) {
-		err = catalog_begin(catalog);
-		catalog_end(catalog, err ? err : ledger_suspect(catalog, &copy->row));
-	}
+	if (!atomic_exchange(&copy->suspect, true))
+		file_record_suspicion(copy->member->engine, &copy->row);
 	return -EIO;
+}
+
+void file_record_suspicion(struct engine *engine, const struct copy *row)
+{
+	int err = catalog_begin(engine->catalog);
+	catalog_end(engine->catalog, err ? err : ledger_suspect(engine->catalog, row));
 }
 
 /* One on a sleeping disk is taken on trust: looking would cost a wake for every eviction. */

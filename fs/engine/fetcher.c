@@ -2,7 +2,6 @@
 
 #include "fs/engine/copier.h"
 #include "fs/engine/load.h"
-#include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "fs/engine/redirect.h"
 #include "fs/engine/replicas.h"
@@ -39,10 +38,8 @@ static void hand_off(struct member *host)
 	copier_init(&copier, heir, "hand-off", COPIER_HURRIES | COPIER_WAKES_NO_SOURCE);
 	int err = 0;
 	for (size_t i = 0; !err && i < copies.count; i++)
-		if (!copies.items[i].suspect)
-			err = copier_add(&copier, copies.items[i].ino, true);
+		err = copier_add(&copier, copies.items[i].ino, true);
 	copier_finish(&copier);
-	member_note_failure(heir, err);
 }
 
 static void tick(void *context)

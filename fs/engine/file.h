@@ -44,6 +44,7 @@ struct file {
 
 	_Atomic uint64_t synced_count;   /* the changes that are durable */
 	_Atomic int64_t synced_entry_id; /* the copy whose directory entry is known to be durable */
+	_Atomic int64_t unsyncable_id;   /* the copy that a sync has failed on */
 	_Atomic int sync_err;            /* for the next fsync, whoever met it */
 	_Atomic int64_t access_end;      /* where the last access ended, or -1 */
 	_Atomic bool atime_checked;
@@ -64,6 +65,9 @@ void file_flush_and_free(struct file *file);
 bool file_is_writing(struct file *file);
 /* Gives the catalog the file's size and times, if it lags. Takes the lock only then. */
 int file_flush(struct file *file);
+
+/* Marks a copy as suspect in the ledger alone. It needs no lock of the file. */
+void file_record_suspicion(struct engine *engine, const struct copy *row);
 
 /* Makes the contents durable. It holds the lock only to begin. */
 int file_sync_contents(struct file *file, const struct caller *caller);

@@ -4,6 +4,7 @@
 #include "fs/catalog/entries.h"
 #include "fs/disk/manifest.h"
 #include "fs/engine/file.h"
+#include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 #include "fs/engine/standby.h"
@@ -98,6 +99,9 @@ static int64_t end_round(struct catalog *catalog)
 int keeper_settle(struct member *member)
 {
 	GUARD(&member->settle_lock);
+	/* The kernel reports lost writes once. A later sync would succeed, and vouch for them. */
+	if (member->lost_writes)
+		return -EIO;
 	size_t count = 0;
 	int err = member->disk ? visit_unsettled(member, flush_if_writing, &count) : 0;
 	if (err || !count)
@@ -108,8 +112,11 @@ int keeper_settle(struct member *member)
 	int64_t round = end_round(catalog);
 	power_access(member, &keeper, 0);
 	err = visit_unsettled(member, name_copy, &count);
-	if (!err)
-		err = disk_sync(member->disk);
+	if (err)
+		return err;
+	err = disk_sync(member->disk);
+	member->lost_writes = err == -EIO;
+	member_note_failure(member, err);
 	if (err)
 		return err;
 
@@ -155,9 +162,9 @@ static void keep(struct member *member)
 static void tick(void *context)
 {
 	struct member *member = context;
+	standby_watch(member);
 	if (power_is_awake(member) && !member->engine->config.read_only)
 		keep(member);
-	standby_watch(member);
 }
 
 int keeper_start(struct member *member)

@@ -79,9 +79,10 @@ static int move_files(struct move *move)
 
 	int err = run_pass(move, true, &seen);
 	for (int pass = 0; !err && !move->copier.damage && pass < MAX_PASSES; pass++) {
-		seen = 0;
+		seen = move->copier.passed_over = 0;
 		err = run_pass(move, false, &seen);
-		if (!err && !seen)
+		/* Those that were passed over stay where they are, like any redirected file. */
+		if (!err && seen == move->copier.passed_over)
 			return 0;
 	}
 	if (err)
@@ -100,10 +101,12 @@ static void *run(void *context)
 
 int move_start(struct move *move)
 {
-	static const unsigned flags[] = {
-		[MOVE_HOME] = COPIER_HURRIES | COPIER_WAKES_NO_SOURCE, [MOVE_ROOM] = COPIER_HURRIES};
+	static const unsigned flags[] = {[MOVE_GATHER] = COPIER_WAKES_NO_SOURCE,
+	                                 [MOVE_HOME] = COPIER_HURRIES | COPIER_WAKES_NO_SOURCE,
+	                                 [MOVE_ROOM] = COPIER_HURRIES | COPIER_WAKES_NO_SOURCE};
 	move->started_s = engine_now_s(move->engine);
 	copier_init(&move->copier, move->to, "move", flags[move->reason]);
+	move->copier.own_source = move->from;
 	move->vnode->moving_to = move->to;
 	int err = thread_start(&move->thread, "move", run, move);
 	if (err)

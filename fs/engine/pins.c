@@ -1,4 +1,6 @@
 /* Pins: paths that have a copy on the hub whatever their heat. */
+#include "fs/engine/pins.h"
+
 #include "base/units.h"
 #include "fs/catalog/hints.h"
 #include "fs/engine/copier.h"
@@ -8,6 +10,15 @@
 #include <limits.h>
 
 #define MOST_PINNED_NAMES 1000000
+
+bool pins_cover(struct engine *engine, int64_t ino)
+{
+	if (!engine->has_pins)
+		return false;
+	CATALOG_GUARD(engine->catalog);
+	bool pinned = false;
+	return !hints_is_pinned(engine->catalog, ino, &pinned) && pinned;
+}
 
 static int set_pin(struct engine *engine, int64_t ino, bool pinned)
 {

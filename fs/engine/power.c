@@ -23,9 +23,7 @@ bool power_is_lively(const struct member *member)
 {
 	double idle_s = member->engine->config.idle_s;
 	double idle_for_s = engine_now_s(member->engine) - member->last_access_s;
-	/* Well beyond the idle time, something is holding it awake. */
-	return power_is_awake(member) &&
-	       (member->solid || idle_for_s < LIVELY_SHARE * idle_s || idle_for_s > 2 * idle_s);
+	return power_is_awake(member) && (member->solid || idle_for_s < LIVELY_SHARE * idle_s);
 }
 
 /* Brings the times in each state up to now, and returns now. Needs the power lock. */

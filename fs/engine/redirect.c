@@ -1,7 +1,7 @@
 #include "fs/engine/redirect.h"
 
-#include "fs/catalog/hints.h"
 #include "fs/engine/members.h"
+#include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 #include "fs/engine/survey.h"
@@ -71,15 +71,6 @@ static struct member *choose_roomiest(struct engine *engine, const struct member
 	return best == SIZE_MAX ? NULL : &engine->members[best];
 }
 
-static bool is_pinned(const struct file *file)
-{
-	if (!file->engine->has_pins)
-		return false;
-	CATALOG_GUARD(file->engine->catalog);
-	bool pinned = false;
-	return !hints_is_pinned(file->engine->catalog, file->ino, &pinned) && pinned;
-}
-
 struct member *redirect_choose_disk(const struct file *file, int64_t bytes)
 {
 	struct engine *engine = file->engine;
@@ -88,7 +79,7 @@ struct member *redirect_choose_disk(const struct file *file, int64_t bytes)
 	bool redirects = engine->config.redirect;
 
 	if (hub && !file->vnode->moving_to && (hub->solid || engine->has_pins) && can_take(hub, bytes) &&
-	    ((redirects && hub->solid && free_share(hub) >= SOLID_KEPT_SHARE) || is_pinned(file)))
+	    ((redirects && hub->solid && free_share(hub) >= SOLID_KEPT_SHARE) || pins_cover(engine, file->ino)))
 		return hub;
 	if ((!redirects || power_is_awake(home)) && can_take(home, bytes))
 		return home;

@@ -6,6 +6,7 @@
 #include "fs/engine/copier.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
+#include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 #include "placement/game.h"
@@ -59,7 +60,6 @@ static bool fetch(struct round *round, int64_t ino, int64_t bytes, double heat, 
 struct candidate {
 	bool on_hub;
 	bool source_awake;
-	bool pinned;
 	int64_t bytes;
 	struct vnode *vnode;
 	int64_t vnode_bytes;
@@ -85,7 +85,7 @@ static int examine(struct round *round, int64_t ino, struct candidate *candidate
 	struct vnode_row vnode = {0};
 	err = map_get_vnode(round->engine->catalog, file->vnode->id, &vnode);
 	candidate->vnode_bytes = vnode.bytes;
-	return err ? err : hints_is_pinned(round->engine->catalog, ino, &candidate->pinned);
+	return err;
 }
 
 /* A single file is copied where moving its whole vnode would not pay. */
@@ -103,7 +103,7 @@ static bool follow_visit(struct round *round, const struct heat_visit *visit)
 	struct candidate candidate;
 	if (examine(round, visit->ino, &candidate) || candidate.on_hub || !candidate.source_awake)
 		return false;
-	if (candidate.pinned) {
+	if (pins_cover(round->engine, visit->ino)) {
 		fetch(round, visit->ino, candidate.bytes, HUGE_VAL, visit->writes);
 		return false;
 	}
@@ -188,10 +188,8 @@ static void finish(struct copier *copier, int err)
 {
 	int finish_err = copier_finish(copier);
 	err = err ? err : finish_err;
-	if (err && err != -ECANCELED && err != -ENOSPC) {
+	if (err && err != -ECANCELED && err != -ENOSPC)
 		log_line(LOG_WARNING, "cannot copy hot files to disk %s: %s", copier->target->path, strerror(-err));
-		member_note_failure(copier->target, err);
-	}
 }
 
 void replicas_follow_visits(struct engine *engine)

@@ -1,9 +1,9 @@
 #include "fs/engine/space.h"
 
 #include "base/array.h"
-#include "fs/catalog/hints.h"
 #include "fs/disk/manifest.h"
 #include "fs/engine/load.h"
+#include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/survey.h"
 
@@ -132,12 +132,7 @@ int space_sweep(struct member *member, int64_t *removed)
 
 static double keeping_heat(struct engine *engine, int64_t ino)
 {
-	bool pinned = false;
-	if (engine->has_pins) {
-		CATALOG_GUARD(engine->catalog);
-		hints_is_pinned(engine->catalog, ino, &pinned);
-	}
-	return pinned ? SPACE_ANY : load_heat(engine, ino);
+	return pins_cover(engine, ino) ? SPACE_ANY : load_heat(engine, ino);
 }
 
 /* Makes the file's copy on `member` stale if it is spare. Returns the bytes that this frees, or 0. */

@@ -41,24 +41,36 @@ static enum drive_state query(struct member *member)
 	return state;
 }
 
-/* SMART tools wake a disk without moving its counters, so a stopped one is asked now and then. */
-static void look_for_traffic(struct member *member)
+/*
+ * SMART tools wake a disk without moving its counters, and its own timer or hd-idle may stop it. So it is asked at
+ * first, and then now and then for as long as it has no traffic.
+ */
+static void look_for_changes(struct member *member)
 {
 	GUARD(&member->command_lock);
 	if (take_traffic(member)) {
 		power_note_traffic(member, "foreign-io");
-	} else if (member->stopped && engine_now_s(member->engine) >= member->query_at_s) {
-		enum drive_state state = query(member);
-		if (state == DRIVE_ACTIVE || state == DRIVE_SELF_TEST)
-			power_note_traffic(member, state == DRIVE_ACTIVE ? "foreign-command" : "self-test");
+		return;
 	}
+	double now_s = engine_now_s(member->engine);
+	double last_access_s = member->last_access_s;
+	bool quiet = member->stopped || member->query_at_s <= 0 ||
+	             now_s - last_access_s > 1.5 * member->engine->config.idle_s;
+	if (!quiet || now_s < member->query_at_s)
+		return;
+
+	enum drive_state state = query(member);
+	if (member->stopped && (state == DRIVE_ACTIVE || state == DRIVE_SELF_TEST))
+		power_note_traffic(member, state == DRIVE_ACTIVE ? "foreign-command" : "self-test");
+	else if (!member->stopped && state == DRIVE_STANDBY)
+		power_mark_asleep(member, last_access_s);
 }
 
 /* Returns -EAGAIN if the disk is used after `last_access_s`, and -EBUSY during a self-test. */
 static int stop(struct member *member, double last_access_s, struct error *error)
 {
 	/* Whatever the kernel still holds for the disk would wake it again. */
-	if (member->commanded)
+	if (member->commanded && !member->stopped)
 		disk_sync(member->disk);
 
 	GUARD(&member->command_lock);
@@ -86,7 +98,7 @@ static bool must_stay_awake(struct member *member)
 
 void standby_watch(struct member *member)
 {
-	look_for_traffic(member);
+	look_for_changes(member);
 
 	double idle_s = member->engine->config.idle_s;
 	double now_s = engine_now_s(member->engine);

@@ -46,7 +46,7 @@ struct member {
 
 	pthread_mutex_t command_lock; /* held during a power command; guards this group */
 	_Atomic bool stopped;         /* it has to be woken by command; can be read without the lock */
-	uint64_t sectors; /* 0 until its counters are first read */
+	uint64_t sectors;             /* 0 until its counters are first read */
 	double query_at_s;
 
 	/* Guarded by engine.vnodes_lock; the atomic ones can be read without it. */
@@ -62,6 +62,7 @@ struct member {
 	pthread_mutex_t settle_lock; /* each of these lets one thread at a time do that job */
 	pthread_mutex_t sweep_lock;
 	pthread_mutex_t manifest_lock;
+	bool lost_writes; /* guarded by settle_lock */
 
 	/* Only the keeper's thread uses these. */
 	struct ticker *keeper;

@@ -12,7 +12,7 @@
 struct sync_job {
 	int fd; /* -1 if there is nothing to sync */
 	const struct member *member;
-	int64_t copy_id;
+	struct copy row;
 	uint64_t change_count;
 };
 
@@ -30,7 +30,7 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 		return fd;
 	job->fd = fd;
 	job->member = copy->member;
-	job->copy_id = copy->row.id;
+	job->row = copy->row;
 	return 0;
 }
 
@@ -41,17 +41,19 @@ static int perform(struct file *file, const struct sync_job *job)
 		return 0;
 	int err = backing_sync(job->fd);
 	close(job->fd);
-	if (!err && file->synced_entry_id != job->copy_id)
+	if (!err && file->synced_entry_id != job->row.id)
 		err = disk_sync_vnode(job->member->disk, file->vnode->id);
 	if (err) {
 		/* The kernel reports a failed write-back once, and this caller may be the mover. */
 		file->sync_err = err;
+		file->unsyncable_id = job->row.id;
+		file_record_suspicion(file->engine, &job->row);
 		log_line(LOG_ERR, "cannot sync inode %" PRId64 " on disk %s: %s", file->ino, job->member->path,
 		         strerror(-err));
 		return err;
 	}
 
-	file->synced_entry_id = job->copy_id;
+	file->synced_entry_id = job->row.id;
 	uint64_t seen = file->synced_count;
 	while (seen < job->change_count && !atomic_compare_exchange_weak(&file->synced_count, &seen, job->change_count))
 		continue;

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "fs/engine/keeper.h"
+#include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 
@@ -25,6 +26,13 @@ static size_t piece_bytes(const struct transfer *transfer)
 	int64_t bytes = (int64_t)((double)transfer->file->engine->config.bandwidth * PIECE_S);
 	bytes = MIN(MAX(bytes - bytes % LEAST_PIECE_BYTES, LEAST_PIECE_BYTES), MOST_PIECE_BYTES);
 	return (size_t)MIN(bytes, transfer->size + 1);
+}
+
+/* Passes on the result of I/O on the target, so that a failing one is given no more work. */
+static int on_target(const struct transfer *transfer, int err)
+{
+	member_note_failure(transfer->config.target, err);
+	return err;
 }
 
 static int check_needed(const struct transfer *transfer)
@@ -67,7 +75,7 @@ static int stage(struct transfer *transfer)
 	power_access(target, transfer->config.caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
 	transfer->mirror.fd = backing_create(target->disk, &name);
-	return MIN(transfer->mirror.fd, 0);
+	return on_target(transfer, MIN(transfer->mirror.fd, 0));
 }
 
 /* A file without holes gets its space at once, which also keeps what fallocate reserved for it. */
@@ -91,7 +99,7 @@ static int attach(struct transfer *transfer)
 	if (!err)
 		err = MIN(file_access_best_copy(file, &source, transfer->config.caller), 0);
 	if (!err)
-		err = shape_copy(transfer);
+		err = on_target(transfer, shape_copy(transfer));
 	if (err)
 		return err;
 
@@ -162,7 +170,7 @@ static ssize_t copy_piece(struct transfer *transfer, char *buffer)
 		return length;
 	struct change write = {
 		.kind = CHANGE_WRITE, .offset = transfer->filled.offset, .length = length, .bytes = buffer};
-	int err = backing_change(transfer->mirror.fd, &write, NULL);
+	int err = on_target(transfer, backing_change(transfer->mirror.fd, &write, NULL));
 	return err ? err : length;
 }
 
@@ -177,7 +185,7 @@ static ssize_t compare_piece(struct transfer *transfer, char *expected, char *se
 		return length;
 	log_line(LOG_ERR, "disk %s did not return what was written to it for inode %" PRId64,
 	         transfer->config.target->path, transfer->file->ino);
-	return -EIO;
+	return on_target(transfer, -EIO);
 }
 
 static int pace(const struct transfer *transfer, int64_t bytes, bool written)
@@ -230,7 +238,7 @@ int transfer_verify(struct transfer *transfer)
 
 	size_t size = piece_bytes(transfer);
 	AUTO_FREE char *buffers = malloc(2 * size);
-	int err = buffers ? backing_sync(transfer->mirror.fd) : -ENOMEM;
+	int err = buffers ? on_target(transfer, backing_sync(transfer->mirror.fd)) : -ENOMEM;
 	backing_uncache(transfer->mirror.fd);
 
 	while (!err && transfer->verified.offset < transfer->filled.offset) {
@@ -273,13 +281,14 @@ static int commit_locked(struct transfer *transfer)
 	if (!err)
 		err = finish_digest(transfer);
 	if (!err && file->change_count != transfer->synced_count)
-		err = backing_sync(transfer->mirror.fd);
+		err = on_target(transfer, backing_sync(transfer->mirror.fd));
 	if (!err)
 		err = file_flush_locked(file);
 	if (err)
 		return err;
 	/* A source that cannot be synced is on a failing disk, and the new copy is the better one. */
-	bool replaces = transfer->config.replaces || file_sync_contents_locked(file, transfer->config.caller);
+	bool replaces = transfer->config.replaces || file_sync_contents_locked(file, transfer->config.caller) ||
+	                (file->copy_count == 1 && file->copies[0].row.id == file->unsyncable_id);
 
 	struct copy row = transfer->row;
 	row.state = COPY_CURRENT;

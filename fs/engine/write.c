@@ -140,6 +140,10 @@ static int claim_copy(struct file *file, struct attempt *attempt)
 	int fd = file_access_best_copy(file, &copy, attempt->caller);
 	if (fd < 0)
 		return fd;
+	/* A sound copy on a missing disk must not be given up for a damaged one. */
+	for (size_t i = 0; copy->suspect && i < file->copy_count; i++)
+		if (!file->copies[i].suspect)
+			return -EIO;
 
 	struct catalog *catalog = file->engine->catalog;
 	bool urgent = false;

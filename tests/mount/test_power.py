@@ -60,6 +60,16 @@ class Power(JbodTest):
         self.await_clock(1800)
         self.assertEqual((self.commands("standby", 0), self.state(0), self.state(1)), (2, "active", "standby"))
 
+    def test_a_disk_that_stopped_by_itself_is_not_woken_to_clean_up(self):
+        pool = self.jbod(LIBRARY, f"power=exec,{FASTER_CLOCK}")
+        (self.power / "disk0.fails").touch()
+        wait_for(lambda: pool.stats()["disks"][0]["power_error"], "the command to fail")
+        (self.power / "disk0.state").write_text("standby\n")
+        pool.await_standby()
+        with self.assertTraffic():
+            (pool.path / "shelf0/file").unlink()
+            self.await_clock(600)
+
     def test_a_failed_command_is_reported_and_the_pool_goes_on(self):
         pool = self.jbod(LIBRARY, "power=exec")
         self.sleep(0)

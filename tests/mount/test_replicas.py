@@ -139,6 +139,9 @@ class Pins(JbodTest):
                          {"files": 2, "bytes_copied": 200 * KIB, "disk": str(pool.disks[0])})
         pool.write("shelf1/new", b"new")
         self.assertTrue(pool.where(pool.path / "shelf1/new")["pinned"])
+        with open(pool.path / "shelf1/b", "r+b") as file:
+            file.write(b"while its home is awake")
+        self.assertIn(0, self.disks_of("shelf1/b"))
         wait_for(lambda: self.state(1) == "standby", "standby")
         self.await_clock(900)
         self.assertEqual(self.state(0), "active")

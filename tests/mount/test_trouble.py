@@ -181,6 +181,23 @@ class Trouble(PoolTest):
             file.write(b"more")
         self.assertSameBytes(read(path), data(MIB) + b"more")
 
+    def test_a_write_does_not_give_up_a_sound_copy_on_a_missing_disk_for_a_rotten_one(self):
+        pool = self.new_pool()
+        path = pool.write("file", data(MIB))
+        sound = pool.home(path)
+        pool.move(path)
+        self.rot(pool.current_copies(path)[pool.home(path)])
+        pool.unmount()
+        sound.rename(self.root / "away")
+        pool.mount()
+        run(BIN / "lullctl", "move", path, pool.other_disk(path), check=False)
+        with self.assertErrno(errno.EIO), open(path, "r+b", buffering=0) as file:
+            file.write(b"x")
+
+        (self.root / "away").rename(sound)
+        pool.remount()
+        self.assertSameBytes(read(path), data(MIB))
+
     def test_new_files_avoid_a_disk_that_has_turned_read_only(self):
         pool = self.new_pool([self.loop_disk(name, 32) for name in ("bad", "good")])
         pool.move(pool.write("folder/first", b""), pool.disks[0])

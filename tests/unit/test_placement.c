@@ -217,21 +217,21 @@ TEST(the_default_policy_wakes_no_disk_to_gather)
 
 TEST(the_default_policy_moves_only_for_a_load_that_has_lasted_longer_than_the_move_would)
 {
-	/* Ten GiB, written and read back at a tenth of 55 MB/s, take 65 minutes. */
+	/* Ten GiB, written and read back at a tenth of 55 MB/s, take 65 minutes of two disks. */
 	struct model model;
 	model_init(&model, 2);
 	model_add(&model, 0, 0.1, 0.1);
 	model.vnodes[model_add(&model, 1, 0.1, 0.1)].held = true;
-	model.vnodes[0].streak_s = 3600;
+	model.vnodes[0].streak_s = 2 * 3600;
 	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
 	assert_int_equal(only_move(&model, "wlu-paper").to, 1);
-	model.vnodes[0].streak_s = 7200;
+	model.vnodes[0].streak_s = 3 * 3600;
 	assert_int_equal(only_move(&model, "wlu").to, 1);
 
 	/* Nor is it worth joining a disk that has only just been woken. */
 	model.vnodes[1].streak_s = 60;
 	assert_int_equal(only_move(&model, "wlu").to, SIZE_MAX);
-	model.vnodes[1].streak_s = 7200;
+	model.vnodes[1].streak_s = 3 * 3600;
 
 	/* The disk cannot sleep until its other busy vnode has left too. */
 	model.vnodes[model_add(&model, 0, 0.01, 0.01)].held = true;
