@@ -223,6 +223,9 @@ TEST(a_preempted_move_keeps_what_it_copied_and_what_was_written_goes_home)
 	assert_int_equal(rig_home(rig, gathering.vnode), gathering.from);
 	assert_in_range(rig_current_files(rig, gathering.vnode, gathering.to), 5, 300);
 
+	/* A mount finds both disks awake. */
+	rig_close(rig);
+	rig_open(rig, "static", LOADED_BANDWIDTH);
 	while (rig_current_files(rig, gathering.vnode, gathering.from) < 302)
 		rig_advance(rig, 1);
 	rig_check(rig, ino, 100, 5);
