@@ -172,8 +172,11 @@ class Pool:
             return
         if run("fusermount3", "-u", self.path, check=False).returncode:
             daemon.send_signal(signal.SIGTERM)
-        status = daemon.wait(PATIENCE_S)
-        run("fusermount3", "-uz", self.path, check=False)
+        try:
+            status = daemon.wait(PATIENCE_S)
+        finally:
+            daemon.kill()
+            run("fusermount3", "-uz", self.path, check=False)
         if status:
             raise AssertionError(f"lullfs exited with {status}:\n" + self.log.read_text(errors="replace"))
 
@@ -338,6 +341,10 @@ class PoolTest(unittest.TestCase):
 
 
 def main():
+    # In a mount namespace of their own, the tests' mounts end with them, and no other new namespace can pin them.
+    clone_newns, ms_rec_private = 0x20000, 0x44000
+    if not os.geteuid() and not libc.unshare(clone_newns):
+        checked(libc.mount(None, b"/", None, ms_rec_private, None))
     result = unittest.main(exit=False, verbosity=2).result
     if not result.wasSuccessful() or not result.testsRun:
         sys.exit(1)
