@@ -28,9 +28,11 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 	int best_rank = -1;
 	for (size_t i = 0; i < file->copy_count; i++) {
 		const struct member *member = file->copies[i].member;
+		if (!member->disk)
+			continue;
 		int rank = 16 * !file->copies[i].suspect + 8 * power_is_awake(member) + 4 * (member == favourite) +
 		           2 * (member == destination) + (member == file->vnode->home);
-		if (member->disk && rank > best_rank) {
+		if (rank > best_rank) {
 			best = &file->copies[i];
 			best_rank = rank;
 		}
@@ -85,7 +87,7 @@ int file_access_copy(struct file *file, struct file_copy *copy, const struct cal
 
 int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
 {
-	int fd = file_access_copy(file, copy, caller);
+	int fd = copy ? file_access_copy(file, copy, caller) : -EIO;
 	if (fd < 0)
 		return fd;
 	struct backing_status status;

@@ -43,16 +43,15 @@ static void on_release(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info
 
 static void on_read(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offset, struct fuse_file_info *info)
 {
-	if (stats_owns(ino)) {
-		const char *text = stats_read(handle_get(info), offset, &size);
-		fuse_reply_buf(request, text, size);
-		return;
-	}
-
+	struct mount *mount = request_mount(request);
 	struct caller caller = request_caller(request, "read");
 	AUTO_FREE char *buffer = malloc(size);
-	ssize_t count = buffer ? engine_read(request_engine(request), &caller, handle_get(info), buffer, size, offset)
-	                       : -ENOMEM;
+	ssize_t count = -ENOMEM;
+	if (buffer && stats_owns(ino))
+		count = stats_read(mount, handle_get(info), buffer, size, offset);
+	else if (buffer)
+		count = engine_read(mount->engine, &caller, handle_get(info), buffer, size, offset);
+
 	if (count < 0)
 		reply_status(request, (int)count);
 	else

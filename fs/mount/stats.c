@@ -102,11 +102,14 @@ int stats_open(struct mount *mount, uint64_t ino, struct stats_snapshot **snapsh
 	return 0;
 }
 
-const char *stats_read(const struct stats_snapshot *snapshot, int64_t offset, size_t *size)
+ssize_t stats_read(struct mount *mount, const struct stats_snapshot *snapshot, char *buffer, size_t size,
+                   int64_t offset)
 {
+	GUARD(&mount->snapshots_lock);
 	size_t start = MIN((size_t)offset, snapshot->text.size);
-	*size = MIN(*size, snapshot->text.size - start);
-	return snapshot->text.bytes + start;
+	size = MIN(size, snapshot->text.size - start);
+	memcpy(buffer, snapshot->text.bytes + start, size);
+	return (ssize_t)size;
 }
 
 void stats_release(struct mount *mount, struct stats_snapshot *snapshot)

@@ -16,8 +16,9 @@ void stats_list(int64_t offset, listing_visitor *visit, void *context);
 
 /* The file's whole text is made now, so that every read of this handle sees the same moment. */
 int stats_open(struct mount *mount, uint64_t ino, struct stats_snapshot **snapshot);
-/* Returns the text from `offset` on, and cuts `size` to what there is. */
-const char *stats_read(const struct stats_snapshot *snapshot, int64_t offset, size_t *size);
+/* Copies, because the handle can be released as soon as the reply is on its way. Returns the count. */
+ssize_t stats_read(struct mount *mount, const struct stats_snapshot *snapshot, char *buffer, size_t size,
+                   int64_t offset);
 void stats_release(struct mount *mount, struct stats_snapshot *snapshot);
 /* For the handles that were still open when the session ended. */
 void stats_release_all(struct mount *mount);

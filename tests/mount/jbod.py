@@ -3,7 +3,6 @@
 import contextlib
 import os
 import threading
-from pathlib import Path
 
 from harness import KIB, PoolTest, checked, data, libc, run, sysfs, wait_for
 
@@ -98,11 +97,12 @@ class JbodTest(PoolTest):
         stop, wrong = threading.Event(), []
         with contextlib.ExitStack() as stack:
             files = {name: stack.enter_context(open(self.pool.path / name, "rb", buffering=0)) for name in names}
-            expected = {name: data(Path(file.name).stat().st_size, name)[4 * KIB:][:size] for name, file in files.items()}
+            expected = {name: data(os.path.getsize(files[name].name), name)[4 * KIB:][:size] for name in names}
 
             def read_on():
                 while True:
-                    wrong.extend(name for name in names if self.read_piece(files[name], 4 * KIB, size) != expected[name])
+                    pieces = {name: self.read_piece(files[name], 4 * KIB, size) for name in names}
+                    wrong.extend(name for name in names if pieces[name] != expected[name])
                     if stop.wait(every_s):
                         return
 

@@ -80,7 +80,8 @@ class Power(JbodTest):
         self.assertEqual(result.returncode, 1)
         self.assertIn("the bridge said no", result.stderr)
         self.assertSameBytes(read(pool.path / "shelf0/file"), data(100 * KIB, "shelf0/file"))
-        self.assertEqual([(disk["state"], "the bridge said no" in disk["power_error"]) for disk in pool.stats()["disks"]],
+        disks = pool.stats()["disks"]
+        self.assertEqual([(disk["state"], "the bridge said no" in disk["power_error"]) for disk in disks],
                          [("active", True), ("active", True), ("active", False)])
         self.assertIn("a power command to disk 2 failed", pool.command("status", pool.path))
 

@@ -78,7 +78,7 @@ TEST(a_file_that_is_played_is_judged_while_it_plays)
 	struct heat_table *table = *state;
 	size_t visits = 0;
 	for (int second = 0; second <= LONG_S; second++) {
-		read_part(table, 1, second * 100 * KIB, 100 * KIB, second);
+		read_part(table, 1, 100 * KIB * second, 100 * KIB, second);
 		visits += collect(table, second);
 	}
 	assert_int_equal(visits, 1);
