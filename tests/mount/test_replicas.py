@@ -167,8 +167,8 @@ class Ssd(JbodTest):
         self.assertIn(2, self.disks_of("shelf0/new"))
         with self.trickle("shelf1/a"):
             wait_for(lambda: self.commands("standby", 0) and self.commands("standby", 1), "the disks to sleep")
-            self.uncache("shelf1/a")
             with self.assertTraffic(on=[2]):
+                self.uncache("shelf1/a")
                 self.await_clock(600)
         self.await_clock(900)
         self.assertEqual((self.state(2), self.commands("standby", 2)), ("active", 0))

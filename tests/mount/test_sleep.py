@@ -96,8 +96,8 @@ class Sleep(JbodTest):
         with self.hub_in_use():
             with self.trickle("shelf1/a"):
                 wait_for(lambda: self.commands("standby", 1) == 2, "the old disk to sleep")
-                self.uncache("shelf1/a")
                 with self.assertTraffic(on=[0]):
+                    self.uncache("shelf1/a")
                     self.await_clock(900)
         self.assertEqual(self.disks_of("shelf1/a"), {0, 1})
 
