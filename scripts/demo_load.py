@@ -15,7 +15,7 @@ LOW, HIGH = 0.3, 2.4  # in all, in disks' worth of load
 RAMP_S = 5.0
 PHASE_LIMIT_S = 30.0
 SHOW_EVERY_S = 2.0
-READ_BYTES = 16384
+READ_BYTES = 65536
 
 Stats = dict[str, Any]
 
@@ -30,7 +30,7 @@ def has_gathered(stats: Stats) -> bool:
 
 def has_spread(stats: Stats) -> bool:
     loads = [disk["load"] for disk in stats["disks"]]
-    return bool(sum(loads) > 0.8 * HIGH and max(loads) < 0.95)
+    return bool(sum(load > 0.25 for load in loads) >= 3 and max(loads) < 0.95)
 
 
 def one_file_per_vnode(pool: Path) -> list[Path]:

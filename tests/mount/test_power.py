@@ -39,7 +39,8 @@ class Power(JbodTest):
 
     def test_flushes_without_data_are_not_taken_for_wakes(self):
         pool = self.jbod(LIBRARY, "power=none,idle=10m,speedup=12000")
-        self.sectors()
+        self.sectors()  # the first sync writes the superblocks
+        self.await_clock(6000)
         pool.await_standby()
         before = pool.stats()["wakes"]
         with self.assertTraffic():
