@@ -4,6 +4,8 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define PRINTF_LIKE(format_index) __attribute__((format(printf, (format_index), (format_index) + 1)))
+#define TEXT_OF(macro) QUOTED(macro)
+#define QUOTED(words) #words
 #define UNUSED __attribute__((unused))
 
 #define KIB 1024LL

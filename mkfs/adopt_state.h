@@ -1,10 +1,10 @@
 /* Private to adoption: what its steps share. One thread runs it all, and each step is one transaction. */
 #pragma once
 
+#include "base/progress.h"
 #include "fs/catalog/adoption.h"
 #include "fs/disk/tree_adopt.h"
 #include "mkfs/new_pool.h"
-#include "mkfs/progress.h"
 
 struct adoptee {
 	int id;

@@ -113,6 +113,8 @@ bool governor_wants_standby(struct governor *governor, double idle_for_s, int64_
 	if (idle_for_s < governor->settings.idle_s ||
 	    governor_recent_spin_ups(governor, now_s) >= governor->settings.budget)
 		return false;
+	if (governor->settings.plain_timer)
+		return true;
 	/* By now a sleep would have been worth even the last spin-up of the budget. */
 	if (idle_for_s >= governor->settings.idle_s + DAY_S / governor->settings.budget)
 		scale_threshold(governor, pow(AFTER_MISSED_PERIOD, periods));

@@ -13,8 +13,9 @@
 #define GOVERNOR_MAX_BUDGET 500
 
 struct governor_settings {
-	double idle_s; /* the least idle time before standby */
-	int budget;    /* spin-ups in any 24 hours */
+	double idle_s;    /* the least idle time before standby */
+	int budget;       /* spin-ups in any 24 hours */
+	bool plain_timer; /* no index: the idle time and the budget alone decide */
 	struct energy_model energy;
 };
 

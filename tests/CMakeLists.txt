@@ -2,7 +2,7 @@ pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
 
 add_library(rig STATIC unit/rig.c)
-target_link_libraries(rig PUBLIC engine mkfs PkgConfig::CMOCKA)
+target_link_libraries(rig PUBLIC engine mkfs sim PkgConfig::CMOCKA)
 
 file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
 foreach(source IN LISTS unit_tests)

@@ -103,6 +103,7 @@ struct report {
 	int64_t vnode_limit_bytes;
 	struct pool_space space;
 	struct move_totals totals;
+	bool disk_wanted; /* by the policy, for a load that it has nowhere to put */
 
 	struct disk_report *disks;
 	size_t disk_count;

@@ -2,7 +2,6 @@
 
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
-#include "placement/game.h"
 
 #include <math.h>
 
@@ -13,6 +12,7 @@ void copier_init(struct copier *copier, struct member *target, const char *opera
 	*copier = (struct copier){.target = target,
 	                          .caller = {.operation = operation},
 	                          .flags = flags,
+	                          .share = 1 - target->engine->config.beta,
 	                          .paced_until_s = engine_now_s(target->engine)};
 }
 
@@ -24,7 +24,7 @@ bool copier_is_cancelled(const struct copier *copier)
 static double bytes_per_second(const struct copier *copier)
 {
 	const struct engine_config *config = &copier->target->engine->config;
-	double least = game_move_bandwidth(config->beta, (double)config->bandwidth);
+	double least = copier->share * (double)config->bandwidth;
 	if (!(copier->flags & COPIER_HURRIES))
 		return least;
 	double load = fmax(copier->target->load, copier->source ? copier->source->load : 0);

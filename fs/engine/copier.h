@@ -12,13 +12,14 @@ enum copier_flags {
 	COPIER_WAKES_NO_SOURCE = 2,
 };
 
-/* One thread uses it. Others may cancel it, and read its counts. */
+/* One thread uses it. Others may cancel it, set its share, and read its counts. */
 struct copier {
 	struct member *target;
 	struct caller caller;
 	unsigned flags;
 	const struct member *own_source; /* whose files are never passed over; NULL unless set after copier_init */
 
+	_Atomic double share; /* of a disk's time that it may use: 1−β, unless a policy sets less */
 	_Atomic bool cancelled;
 	_Atomic int64_t copied_bytes;
 	_Atomic int64_t staged_bytes;

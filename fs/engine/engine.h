@@ -23,6 +23,8 @@ struct engine_config {
 	struct energy_model energy;
 	struct drive_config drive;
 	int spin_up_budget; /* for each disk in 24 hours */
+	bool plain_timer;   /* a disk is stopped after idle_s, whatever its spin-down index */
+	int extended_disks; /* for the elastic policy: so many of the last disks; 0 for its default */
 	enum policy_replicas replicas;
 	bool redirect; /* new contents go to an awake disk when their home is asleep */
 	bool hand_off; /* and do not stay on a disk that goes to sleep */

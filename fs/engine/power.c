@@ -228,7 +228,10 @@ static int exchange(struct member *member, struct memory *memory, bool save)
 int power_load(struct engine *engine)
 {
 	const struct engine_config *config = &engine->config;
-	struct governor_settings settings = {config->idle_s, config->spin_up_budget, config->energy};
+	struct governor_settings settings = {.idle_s = config->idle_s,
+	                                     .budget = config->spin_up_budget,
+	                                     .plain_timer = config->plain_timer,
+	                                     .energy = config->energy};
 	double now_s = engine_now_s(engine);
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];

@@ -98,6 +98,7 @@ struct engine {
 	size_t member_count;
 	int64_t vnode_limit_bytes;
 	struct mover *mover;
+	struct archive *archive;
 	struct ticker *committer;
 	struct ticker *fetcher;
 

@@ -21,9 +21,11 @@ static const char usage[] =
 	"  -f, --foreground   stay in the foreground, and log to standard error too\n"
 	"  -o OPTION,...      mount options:\n"
 	"      policy=NAME      " POLICY_NAMES " (default " POLICY_DEFAULT ")\n"
+	"      extended=N       with policy=elastic, the last N disks take only what overloads the others\n"
 	"      power=METHOD     auto (default), ata, scsi, none or exec:PROGRAM\n"
 	"      noquery          never ask a drive for its state\n"
 	"      idle=DURATION    the least idle time before standby (default 10m)\n"
+	"      spindown=RULE    index (default) waits longer where sleeps have been short; timer does not\n"
 	"      spinups=N        the most spin-ups for each disk in a day (default 24)\n"
 	"      replicas=KIND    hot, overload or off (default by policy)\n"
 	"      redirect=MODE    on (default), awake or off\n"
@@ -104,6 +106,21 @@ static bool set_spin_ups(struct options *options, const char *value)
 	return true;
 }
 
+static bool set_spin_down(struct options *options, const char *value)
+{
+	options->engine.plain_timer = !strcmp(value, "timer");
+	return options->engine.plain_timer || !strcmp(value, "index");
+}
+
+static bool set_extended(struct options *options, const char *value)
+{
+	int64_t count;
+	if (units_parse_integer(value, &count) || count < 1 || count > INT_MAX)
+		return false;
+	options->engine.extended_disks = (int)count;
+	return true;
+}
+
 static bool set_replicas(struct options *options, const char *value)
 {
 	int kind = find_word(value, options_replicas);
@@ -152,7 +169,9 @@ static const struct {
 	{"beta", set_beta, "a number between 0 and 1"},
 	{"speedup", set_speedup, "a number from 1 to 1000000"},
 	{"power", set_power, "auto, ata, scsi, none, or exec: and the path of a program that can be run"},
-	{"spinups", set_spin_ups, "a whole number from 1 to 500"},
+	{"spinups", set_spin_ups, "a whole number from 1 to " TEXT_OF(GOVERNOR_MAX_BUDGET)},
+	{"spindown", set_spin_down, "index or timer"},
+	{"extended", set_extended, "a number of disks above zero"},
 	{"replicas", set_replicas, "hot, overload or off"},
 	{"redirect", set_redirect, "on, awake or off"},
 	{"active_watts", set_active_watts, "a number"},

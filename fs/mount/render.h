@@ -1,9 +1,9 @@
 /* A report as text for people, as JSON, and as metrics for Prometheus. */
 #pragma once
 
+#include "base/json.h"
 #include "fs/catalog/inodes.h"
 #include "fs/engine/admin.h"
-#include "fs/mount/json.h"
 
 #include <stdio.h>
 

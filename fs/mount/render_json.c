@@ -67,10 +67,11 @@ static json_t *wake_json(const struct wake_report *wake)
 static json_t *pool_json(const struct report *report)
 {
 	const struct pool_space *space = &report->space;
-	return json_pack("{ss si ss sf sI sI sI sI}", "id", report->identity.id, "format", LULLFS_FORMAT, "policy",
+	return json_pack("{ss si ss sf sI sI sI sI sb}", "id", report->identity.id, "format", LULLFS_FORMAT, "policy",
 	                 policy_name(report->config.policy), "mounted_s", report->mounted_s, "size_bytes",
 	                 WHOLE(space->size_bytes), "used_bytes", WHOLE(space->size_bytes - space->free_bytes),
-	                 "available_bytes", WHOLE(space->available_bytes), "inodes", WHOLE(space->inodes));
+	                 "available_bytes", WHOLE(space->available_bytes), "inodes", WHOLE(space->inodes),
+	                 "disk_wanted", report->disk_wanted);
 }
 
 static json_t *wakes_json(const struct report *report)

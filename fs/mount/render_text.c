@@ -36,6 +36,8 @@ int render_summary(const struct report *report, FILE *out)
 			fprintf(out, "warning   disk %d has had %d spin-ups in a day, and its budget is %d\n", disk->id,
 			        disk->recent_spin_ups, report->config.spin_up_budget);
 	}
+	if (report->disk_wanted)
+		fputs("warning   the elastic policy needs another extended disk, and has no spare one\n", out);
 	if (missing)
 		fputs("warning   files that are only on a missing disk give I/O errors; mount it and remount the pool\n",
 		      out);
@@ -166,6 +168,7 @@ int render_config(const struct report *report, FILE *out)
 	TABLE_ROW(&table, "power",
 	          config->drive.method == DRIVE_EXEC ? config->drive.program : options_methods[config->drive.method]);
 	TABLE_ROW(&table, "query", config->drive.no_query ? "no" : "yes");
+	TABLE_ROW(&table, "spindown", config->plain_timer ? "timer" : "index");
 	TABLE_ROW(&table, "spinups", NUMBER(config->spin_up_budget));
 	TABLE_ROW(&table, "replicas", options_replicas[config->replicas]);
 	TABLE_ROW(&table, "redirect", !config->redirect ? "off" : config->hand_off ? "awake" : "on");

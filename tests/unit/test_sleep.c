@@ -130,7 +130,9 @@ struct trial {
 static void trial_init(struct trial *trial, int budget)
 {
 	*trial = (struct trial){0};
-	governor_init(&trial->governor, &(struct governor_settings){600, budget, ENERGY_DEFAULT_MODEL}, 0, 0, 0);
+	governor_init(&trial->governor,
+	              &(struct governor_settings){.idle_s = 600, .budget = budget, .energy = ENERGY_DEFAULT_MODEL}, 0,
+	              0, 0);
 }
 
 /* Returns how long the disk waited before standby, or the whole gap. */

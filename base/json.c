@@ -1,4 +1,4 @@
-#include "fs/mount/json.h"
+#include "base/json.h"
 
 #include "base/cleanup.h"
 #include "base/text.h"

@@ -1,4 +1,4 @@
-#include "mkfs/progress.h"
+#include "base/progress.h"
 
 #include "base/macros.h"
 
