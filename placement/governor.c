@@ -78,10 +78,12 @@ void governor_note_access(struct governor *governor, bool writes, double now_s)
 
 int governor_recent_spin_ups(const struct governor *governor, double now_s)
 {
-	int count = 0;
-	for (uint64_t i = 0; i < MIN(governor->spin_up_count, GOVERNOR_MAX_BUDGET); i++)
-		count += now_s - governor->spin_ups_s[i] < DAY_S;
-	return count;
+	uint64_t kept = MIN(governor->spin_up_count, GOVERNOR_MAX_BUDGET);
+	uint64_t count = 0;
+	while (count < kept &&
+	       now_s - governor->spin_ups_s[(governor->spin_up_count - 1 - count) % GOVERNOR_MAX_BUDGET] < DAY_S)
+		count++;
+	return (int)count;
 }
 
 /*

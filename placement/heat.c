@@ -258,6 +258,11 @@ size_t heat_collect(struct heat_table *table, double now_s, struct heat_visit *v
 	return count;
 }
 
+bool heat_is_waiting(const struct heat_table *table)
+{
+	return table->waiting;
+}
+
 double heat_get(const struct heat_table *table, int64_t ino, double now_s)
 {
 	return heat_of(find(table, ino), now_s);
@@ -270,6 +275,14 @@ void heat_set(struct heat_table *table, int64_t ino, double heat, double now_s)
 		entry->heat = heat;
 		entry->heat_s = now_s;
 	}
+}
+
+double heat_add(struct heat_table *table, int64_t ino, double amount, double limit, double now_s)
+{
+	double heat = heat_get(table, ino, now_s);
+	heat = fmax(heat, fmin(heat + amount, limit));
+	heat_set(table, ino, heat, now_s);
+	return heat;
 }
 
 double heat_written_s(const struct heat_table *table, int64_t ino)

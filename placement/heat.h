@@ -52,9 +52,14 @@ bool heat_note(struct heat_table *table, const struct heat_access *access, doubl
 /* Judges the visits that can be judged, and gives up to `capacity` of those that earn heat. Returns their number. */
 size_t heat_collect(struct heat_table *table, double now_s, struct heat_visit *visits, size_t capacity);
 
+/* Whether any visit waits to be judged. */
+bool heat_is_waiting(const struct heat_table *table);
+
 double heat_get(const struct heat_table *table, int64_t ino, double now_s);
 /* For heat that is learned otherwise: saved earlier, expected of a file, or summed over a directory. */
 void heat_set(struct heat_table *table, int64_t ino, double heat, double now_s);
+/* Adds `amount` to the inode's heat, but to no more than `limit`, and returns the heat. */
+double heat_add(struct heat_table *table, int64_t ino, double amount, double limit, double now_s);
 
 /* When the file was last written, or -HUGE_VAL. */
 double heat_written_s(const struct heat_table *table, int64_t ino);

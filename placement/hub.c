@@ -1,5 +1,7 @@
 #include "placement/hub.h"
 
+#include "placement/game.h"
+
 #include <math.h>
 
 #define DUTY_MEMORY_S 86400.0
@@ -8,6 +10,10 @@
 /* Room decides between disks that are awake about as much. */
 #define ROOM_WEIGHT 0.1
 
+/* A file has come back at least once with this heat. */
+#define PROVEN_HEAT 1.5
+/* The game has had about an hour to move the file's vnode when the file has this heat. */
+#define PATIENCE_HEAT 12.0
 #define UNFINISHED_FACTOR 3.0
 /* A directory this small is taken for an album or a season, whose other files follow the first more often than not. */
 #define SERIES_FILES 32
@@ -61,6 +67,33 @@ double replica_gain_j(const struct replica_terms *terms, double expected_visits,
 double replica_expected_visits(const struct heat_visit *visit)
 {
 	return visit->heat * (visit->unfinished ? UNFINISHED_FACTOR : 1);
+}
+
+bool replica_is_left_to_the_game(const struct replica_vnode *vnode, double heat, double beta, double bandwidth)
+{
+	double move_s = (double)vnode->size_bytes / game_move_bandwidth(beta, bandwidth);
+	return vnode->placed || (vnode->busy && move_s < FORECAST_HORIZON_S && heat < PATIENCE_HEAT);
+}
+
+bool replica_is_first(double heat)
+{
+	return heat < PROVEN_HEAT;
+}
+
+bool replica_foretells(const struct heat_visit *visit)
+{
+	return visit->from_start && replica_is_first(visit->heat);
+}
+
+/* Only clearly colder copies give way, so that two files cannot keep displacing each other. */
+double replica_displaces_heat(double heat)
+{
+	return heat / 2;
+}
+
+bool replica_deserves_room(double heat, int64_t bytes, int64_t hub_bytes)
+{
+	return !replica_is_first(heat) && bytes <= hub_bytes / 4;
 }
 
 double replica_neighbour_chance(double misses, size_t file_count, bool siblings)

@@ -7,6 +7,11 @@
 #include "placement/heat.h"
 #include "placement/snapshot.h"
 
+/* So many visits are judged in one round of copying. */
+#define REPLICA_ROUND_VISITS 256
+/* A place with more names than this is not looked through for neighbours. */
+#define REPLICA_MOST_NEIGHBOURS 16384
+
 /* A disk's duty is the share of about the last day that it was awake. Starts as {0}. */
 struct duty {
 	double awake;
@@ -30,6 +35,28 @@ struct replica_terms {
 double replica_gain_j(const struct replica_terms *terms, double expected_visits, int64_t bytes);
 
 double replica_expected_visits(const struct heat_visit *visit);
+
+/* The vnode of a file that was visited. */
+struct replica_vnode {
+	int64_t size_bytes;
+	bool busy;   /* its load is more than a trickle */
+	bool placed; /* a move put it where it is, and it has been busy since */
+};
+
+/* A single file is copied only where moving its whole vnode would not pay. */
+bool replica_is_left_to_the_game(const struct replica_vnode *vnode, double heat, double beta, double bandwidth);
+
+/* Whether this is the heat of a first visit, or of the first miss in a directory. */
+bool replica_is_first(double heat);
+
+/* Whether a visit to a file that the hub lacks may foretell others near it. */
+bool replica_foretells(const struct heat_visit *visit);
+
+/* The most heat that a spare copy may have, to give way to a file with `heat`. */
+double replica_displaces_heat(double heat);
+
+/* Whether a file that does not fit on the hub is worth moving a vnode away for. */
+bool replica_deserves_room(double heat, int64_t bytes, int64_t hub_bytes);
 
 /*
  * The chance that a file will be wanted soon, when `misses` of the `file_count` files near it have been. `siblings`

@@ -5,16 +5,14 @@
 #include "fs/engine/power.h"
 #include "fs/engine/redirect.h"
 #include "fs/engine/replicas.h"
+#include "placement/hosts.h"
 
 #define LEAST_PERIOD_REAL_S 0.005
-/* A host hands its redirected files on when it has had no client for this share of the idle time. */
-#define HAND_OFF_IDLE_SHARE 0.6
-#define HAND_OFF_FILES 1024
 
 static int list_redirected(const struct member *host, struct copy_list *copies)
 {
 	CATALOG_GUARD(host->engine->catalog);
-	return ledger_list_redirected(host->engine->catalog, host->id, HAND_OFF_FILES, copies);
+	return ledger_list_redirected(host->engine->catalog, host->id, HOSTS_HAND_OFF_FILES, copies);
 }
 
 /* The spin-down paper's second policy: redirected files may be only on disks that spin. */
@@ -23,7 +21,7 @@ static void hand_off(struct member *host)
 	struct engine *engine = host->engine;
 	CLEANUP(copy_list_free) struct copy_list copies = {0};
 	if (host == engine->hub || !power_is_awake(host) ||
-	    engine_now_s(engine) - host->last_client_s < HAND_OFF_IDLE_SHARE * engine->config.idle_s ||
+	    !hosts_should_hand_off(engine_now_s(engine) - host->last_client_s, engine->config.idle_s) ||
 	    !redirect_choose_heir(host, 0) || list_redirected(host, &copies) || !copies.count)
 		return;
 

@@ -6,50 +6,51 @@
 #include "fs/engine/space.h"
 #include "fs/engine/survey.h"
 #include "fs/engine/vnodes.h"
-
-#include <math.h>
-
-/* An SSD keeps this share of itself for hot files. */
-#define SOLID_KEPT_SHARE 0.15
-/* Other things being equal, the disk that has the hot files is the one that stays awake. */
-#define HUB_WILLINGNESS 0.5
+#include "placement/hosts.h"
 
 static bool takes_writes(const struct member *member)
 {
 	return member && member->disk && !member_is_failing(member);
 }
 
-static bool can_take(const struct member *member, int64_t bytes)
+static struct host describe(struct member *member)
 {
-	return takes_writes(member) && space_room_bytes(member) >= bytes;
+	if (!takes_writes(member))
+		return (struct host){0};
+	return (struct host){.disk = {.size_bytes = MAX(member->size_bytes, 1),
+	                              .room_bytes = space_room_bytes(member),
+	                              .duty = power_duty(member),
+	                              .awake = power_is_awake(member),
+	                              .solid = member->solid},
+	                     .unused_s = engine_now_s(member->engine) - member->last_client_s,
+	                     .redirected_files = member->redirected_files};
 }
 
-static double free_share(const struct member *member)
+static struct host describe_at(void *engine, size_t disk)
 {
-	return (double)space_room_bytes(member) / (double)MAX(member->size_bytes, 1);
+	return describe(&((struct engine *)engine)->members[disk]);
 }
 
-/* With `host`, only another disk that will not be the next to sleep. */
-static struct member *choose_awake(struct engine *engine, const struct member *host, int64_t bytes)
+static struct hosts hosts_of(struct engine *engine)
 {
-	struct member *best = NULL;
-	double best_index = -HUGE_VAL;
-	for (size_t i = 0; i < engine->member_count; i++) {
-		struct member *member = &engine->members[i];
-		bool stays = member == engine->hub ||
-		             engine_now_s(engine) - member->last_client_s < engine->config.idle_s / 2;
-		if (member == host || (host && !stays) || !power_is_awake(member) || !can_take(member, bytes) ||
-		    (member->solid && free_share(member) < SOLID_KEPT_SHARE))
-			continue;
-		double index =
-			governor_redirect_index(free_share(member), power_duty(member), member->redirected_files) +
-			(member == engine->hub ? HUB_WILLINGNESS : 0);
-		if (index > best_index) {
-			best = member;
-			best_index = index;
-		}
-	}
-	return best;
+	const struct member *hub = engine->hub;
+	return (struct hosts){.count = engine->member_count,
+	                      .hub = hub ? (size_t)(hub - engine->members) : SIZE_MAX,
+	                      .idle_s = engine->config.idle_s,
+	                      .describe = describe_at,
+	                      .context = engine};
+}
+
+/* An SSD takes new contents in any case, and pinned files belong on the hub. */
+static bool goes_to_hub(const struct file *file, struct member *hub, int64_t bytes)
+{
+	struct engine *engine = file->engine;
+	if (!takes_writes(hub) || file->vnode->moving_to || !(hub->solid || engine->has_pins))
+		return false;
+	struct snapshot_disk disk = describe(hub).disk;
+	bool solid_takes =
+		engine->config.redirect && hub->solid && snapshot_free_share(&disk) >= HOSTS_SOLID_KEPT_SHARE;
+	return disk.room_bytes >= bytes && (solid_takes || pins_cover(engine, file->ino));
 }
 
 /* Goes by a new survey, since the room that the last one left behind may be out of date. */
@@ -76,22 +77,13 @@ struct member *redirect_choose_disk(const struct file *file, int64_t bytes)
 	struct engine *engine = file->engine;
 	struct member *home = vnode_destination(file->vnode);
 	struct member *hub = engine->hub;
-	bool redirects = engine->config.redirect;
-
-	if (hub && !file->vnode->moving_to && (hub->solid || engine->has_pins) && can_take(hub, bytes) &&
-	    ((redirects && hub->solid && free_share(hub) >= SOLID_KEPT_SHARE) || pins_cover(engine, file->ino)))
+	if (goes_to_hub(file, hub, bytes))
 		return hub;
-	if ((!redirects || power_is_awake(home)) && can_take(home, bytes))
-		return home;
-	struct member *awake = choose_awake(engine, NULL, bytes);
-	if (awake)
-		return awake;
 
-	/* Some disk has to wake. The hub is the one that the next access is the most likely to need too. */
-	if (redirects && can_take(hub, bytes) && !hub->solid)
-		return hub;
-	if (can_take(home, bytes))
-		return home;
+	struct hosts hosts = hosts_of(engine);
+	size_t chosen = hosts_choose(&hosts, (size_t)(home - engine->members), bytes, engine->config.redirect);
+	if (chosen != SIZE_MAX)
+		return &engine->members[chosen];
 	struct member *roomiest = choose_roomiest(engine, NULL, 0);
 	return takes_writes(home) && (!roomiest || space_is_shared(home, roomiest)) ? home : roomiest;
 }
@@ -103,7 +95,10 @@ struct member *redirect_choose_overflow(const struct member *full, int64_t bytes
 
 struct member *redirect_choose_heir(const struct member *host, int64_t bytes)
 {
-	return choose_awake(host->engine, host, bytes);
+	struct engine *engine = host->engine;
+	struct hosts hosts = hosts_of(engine);
+	size_t heir = hosts_choose_heir(&hosts, (size_t)(host - engine->members), bytes);
+	return heir == SIZE_MAX ? NULL : &engine->members[heir];
 }
 
 bool redirect_holds_any(const struct member *member)

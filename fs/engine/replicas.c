@@ -9,19 +9,10 @@
 #include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
-#include "placement/game.h"
+#include "placement/relief.h"
 
 #include <math.h>
 #include <string.h>
-
-#define VISITS_AT_ONCE 256
-/* A file has come back at least once with this heat. */
-#define PROVEN_HEAT 1.5
-/* The game has had about an hour to move the file's vnode when the file has this heat. */
-#define PATIENCE_HEAT 12.0
-/* A place with more names than this is not looked through for neighbours. */
-#define MOST_NEIGHBOURS 16384
-#define BUSIEST_FILES 4
 
 /* One round of copying to the hub. */
 struct round {
@@ -33,18 +24,17 @@ struct round {
 	int err;
 };
 
-/* Only clearly colder copies give way, so that two files cannot keep displacing each other. */
 static bool find_room(struct round *round, int64_t bytes, double heat)
 {
 	if (space_is_ample(round->hub, bytes))
 		return true;
 	if (heat > round->refused_heat && space_room_bytes(round->hub) >= bytes) {
-		space_reclaim(round->hub, bytes, heat / 2);
+		space_reclaim(round->hub, bytes, replica_displaces_heat(heat));
 		if (space_is_ample(round->hub, bytes))
 			return true;
 		round->refused_heat = heat;
 	}
-	if (heat >= PROVEN_HEAT && bytes <= round->hub->size_bytes / 4)
+	if (replica_deserves_room(heat, bytes, round->hub->size_bytes))
 		round->engine->room_wanted = true;
 	return false;
 }
@@ -61,8 +51,7 @@ struct candidate {
 	bool on_hub;
 	bool source_awake;
 	int64_t bytes;
-	struct vnode *vnode;
-	int64_t vnode_bytes;
+	struct replica_vnode vnode;
 };
 
 static int examine(struct round *round, int64_t ino, struct candidate *candidate)
@@ -77,24 +66,15 @@ static int examine(struct round *round, int64_t ino, struct candidate *candidate
 	*candidate = (struct candidate){.on_hub = file_copy_on(file, round->hub),
 	                                .source_awake = source && power_is_awake(source->member),
 	                                .bytes = file->bytes,
-	                                .vnode = file->vnode};
+	                                .vnode = {.busy = file->vnode->busy, .placed = file->vnode->placed}};
 	if (candidate->on_hub)
 		return 0;
 
 	CATALOG_GUARD(round->engine->catalog);
 	struct vnode_row vnode = {0};
 	err = map_get_vnode(round->engine->catalog, file->vnode->id, &vnode);
-	candidate->vnode_bytes = vnode.bytes;
+	candidate->vnode.size_bytes = vnode.bytes;
 	return err;
-}
-
-/* A single file is copied where moving its whole vnode would not pay. */
-static bool is_left_to_the_game(const struct round *round, const struct candidate *candidate, double heat)
-{
-	const struct engine_config *config = &round->engine->config;
-	double move_s = (double)candidate->vnode_bytes / game_move_bandwidth(config->beta, (double)config->bandwidth);
-	return candidate->vnode->placed ||
-	       (candidate->vnode->busy && move_s < FORECAST_HORIZON_S && heat < PATIENCE_HEAT);
 }
 
 /* Returns whether the visit was a first one to a file that the hub lacked, and may foretell others near it. */
@@ -107,32 +87,28 @@ static bool follow_visit(struct round *round, const struct heat_visit *visit)
 		fetch(round, visit->ino, candidate.bytes, HUGE_VAL, visit->writes);
 		return false;
 	}
-	if (round->engine->config.replicas != POLICY_HOT_REPLICAS ||
-	    is_left_to_the_game(round, &candidate, visit->heat))
+	const struct engine_config *config = &round->engine->config;
+	if (config->replicas != POLICY_HOT_REPLICAS ||
+	    replica_is_left_to_the_game(&candidate.vnode, visit->heat, config->beta, (double)config->bandwidth))
 		return false;
 
 	/* A file that is being written leaves no copy behind, or its next write would go there again. */
 	if (replica_gain_j(&round->terms, replica_expected_visits(visit), candidate.bytes) > 0)
 		fetch(round, visit->ino, candidate.bytes, visit->heat, visit->writes);
-	return visit->from_start && visit->heat < PROVEN_HEAT;
+	return replica_foretells(visit);
 }
 
-/* Adds `amount` to the inode's heat, but to no more than `limit`, and returns the heat. */
 static double warm(struct engine *engine, int64_t ino, double amount, double limit)
 {
 	GUARD(&engine->heat_lock);
-	double now_s = engine_now_s(engine);
-	double heat = heat_get(engine->heat, ino, now_s);
-	heat = fmax(heat, fmin(heat + amount, limit));
-	heat_set(engine->heat, ino, heat, now_s);
-	return heat;
+	return heat_add(engine->heat, ino, amount, limit, engine_now_s(engine));
 }
 
 static int list_neighbours(struct round *round, int64_t directory, int depth, struct nearby_file **files, size_t *count)
 {
 	CATALOG_GUARD(round->engine->catalog);
-	return hints_list_below(round->engine->catalog, directory, depth, MOST_NEIGHBOURS, round->hub->id, files,
-	                        count);
+	return hints_list_below(round->engine->catalog, directory, depth, REPLICA_MOST_NEIGHBOURS, round->hub->id,
+	                        files, count);
 }
 
 /* Fetches what pays of the files down to `depth` below `directory`, from the disks that are spinning anyway. */
@@ -174,14 +150,14 @@ static void follow_miss(struct round *round, int64_t ino)
 	fetch_neighbours(round, directory, 1, misses);
 	if (!round->err)
 		round->err = copier_finish(&round->copier);
-	if (misses < PROVEN_HEAT && above != directory)
+	if (replica_is_first(misses) && above != directory)
 		fetch_neighbours(round, above, 2, warm(round->engine, above, 1, HUGE_VAL));
 }
 
 static size_t collect(struct engine *engine, struct heat_visit *visits)
 {
 	GUARD(&engine->heat_lock);
-	return heat_collect(engine->heat, engine_now_s(engine), visits, VISITS_AT_ONCE);
+	return heat_collect(engine->heat, engine_now_s(engine), visits, REPLICA_ROUND_VISITS);
 }
 
 static void finish(struct copier *copier, int err)
@@ -194,7 +170,7 @@ static void finish(struct copier *copier, int err)
 
 void replicas_follow_visits(struct engine *engine)
 {
-	struct heat_visit visits[VISITS_AT_ONCE];
+	struct heat_visit visits[REPLICA_ROUND_VISITS];
 	size_t count = collect(engine, visits);
 	const struct engine_config *config = &engine->config;
 	struct member *hub = engine->hub;
@@ -207,7 +183,7 @@ void replicas_follow_visits(struct engine *engine)
 	copier_init(&round.copier, hub, "replica", COPIER_HURRIES | COPIER_WAKES_NO_SOURCE);
 
 	/* The files themselves come first, and count at once, so that their readers can let go of the disks. */
-	bool missed[VISITS_AT_ONCE];
+	bool missed[REPLICA_ROUND_VISITS];
 	for (size_t i = 0; i < count; i++)
 		missed[i] = follow_visit(&round, &visits[i]);
 	for (size_t i = 0; i < count; i++) {
@@ -218,10 +194,9 @@ void replicas_follow_visits(struct engine *engine)
 }
 
 /* The disk to share a file's reads with, or NULL if it has enough. One that has a copy already is the first choice. */
-static struct member *choose_helper(struct file *file, bool may_copy)
+static struct member *choose_helper(struct file *file, enum relief relief)
 {
 	struct engine *engine = file->engine;
-	double busy_load = engine->config.beta / 2;
 	FILE_READ_GUARD(file);
 
 	struct member *best = NULL;
@@ -229,17 +204,19 @@ static struct member *choose_helper(struct file *file, bool may_copy)
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
 		const struct file_copy *copy = file_copy_on(file, member);
-		if (!member->disk || member_is_failing(member) || member->load >= busy_load || (copy && copy->suspect))
+		if (!member->disk || member_is_failing(member) || (copy && copy->suspect))
 			continue;
-		if (copy && power_is_awake(member))
-			return NULL;
-		double score = (copy ? 4 : 0) + (power_is_awake(member) ? 2 : 0) - member->load;
-		if (score > best_score && (copy || (may_copy && space_room_bytes(member) >= file->bytes))) {
+		struct relief_helper helper = {.load = member->load,
+		                               .awake = power_is_awake(member),
+		                               .has_copy = copy,
+		                               .has_room = space_room_bytes(member) >= file->bytes};
+		double score = relief_score(&helper, relief, engine->config.beta);
+		if (score > best_score) {
 			best = member;
 			best_score = score;
 		}
 	}
-	return best;
+	return best_score < HUGE_VAL ? best : NULL;
 }
 
 /* Returns whether it did anything. */
@@ -250,10 +227,8 @@ static bool relieve_reader(struct member *member, const struct heat_reader *read
 	if (file_get(engine, reader->ino, &file))
 		return false;
 
-	/* One pass through one file is as fast as its reader likes. Lesser files at home are the game's to spread. */
-	bool too_hot = reader->rereads && reader->load > engine->config.beta / 2;
-	bool guest = file->vnode->home != member && (reader->rereads || !alone);
-	struct member *helper = too_hot || guest ? choose_helper(file, too_hot) : NULL;
+	enum relief relief = relief_judge(reader, engine->config.beta, file->vnode->home != member, alone);
+	struct member *helper = relief == RELIEF_NONE ? NULL : choose_helper(file, relief);
 	if (!helper)
 		return false;
 
@@ -267,9 +242,9 @@ static bool relieve_reader(struct member *member, const struct heat_reader *read
 void replicas_relieve(struct member *member)
 {
 	struct engine *engine = member->engine;
-	struct heat_reader readers[BUSIEST_FILES];
+	struct heat_reader readers[RELIEF_FILES];
 	pthread_mutex_lock(&engine->heat_lock);
-	size_t count = heat_list_readers(engine->heat, member->id, engine_now_s(engine), readers, BUSIEST_FILES);
+	size_t count = heat_list_readers(engine->heat, member->id, engine_now_s(engine), readers, RELIEF_FILES);
 	pthread_mutex_unlock(&engine->heat_lock);
 
 	for (size_t i = 0; i < count && !relieve_reader(member, &readers[i], count == 1); i++)

@@ -1,0 +1,33 @@
+/* Single accesses: what one counts for, and which copy of its file it goes to. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* A vnode with this load is the game's to place. */
+#define ACCESS_BUSY_LOAD 0.02
+/* The share of the idle time for which a disk is lively after an access. */
+#define ACCESS_LIVELY_SHARE 0.25
+/* A disk that is this far behind shares its reads. A shorter burst is not worth keeping another disk awake. */
+#define ACCESS_SHARING_BACKLOG_S 30.0
+
+/* `last_end` is where the last access to the open file ended, or -1. */
+bool access_seeks(int64_t last_end, int64_t offset, bool writes);
+
+/* Accesses to a file that are less than this apart are one visit. `least_s` is what the clock can tell apart. */
+double access_pause_s(double idle_s, double least_s);
+
+/* Whether a file that was last written `unwritten_s` ago is likely to be written again before its disk sleeps. */
+bool access_expects_write(double heat, double unwritten_s, double idle_s);
+
+/* What is known of a current copy's disk, most important first. */
+struct access_choice {
+	bool sound;
+	bool awake;
+	bool favourite;
+	bool destination; /* of the file's vnode: where it is moving to, or else its home */
+	bool home;
+};
+
+/* An access goes to the copy with the highest rank. No rank is below 0. */
+int access_rank(struct access_choice choice);
