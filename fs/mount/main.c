@@ -5,6 +5,7 @@
 #include "fs/mount/background.h"
 #include "fs/mount/control.h"
 #include "fs/mount/options.h"
+#include "fs/mount/recorder.h"
 #include "fs/mount/session.h"
 
 #include <mntent.h>
@@ -66,8 +67,8 @@ static void raise_file_limit(void)
 	}
 }
 
-static int serve(struct mount *mount, const struct options *options, const char *mount_point, int ready_fd,
-                 struct error *error)
+static int serve(struct mount *mount, const struct options *options, const struct clock *clock, const char *mount_point,
+                 int ready_fd, struct error *error)
 {
 	int err = engine_check_mount_point(mount->engine, mount_point, error);
 	if (err)
@@ -78,12 +79,15 @@ static int serve(struct mount *mount, const struct options *options, const char 
 
 	struct control *control = NULL;
 	err = control_start(&control, mount->engine, mount->state_dir, error);
+	if (!err && options->trace)
+		err = recorder_start(&mount->recorder, mount->engine, clock, options->trace, mount_point, error);
 	if (!err)
 		err = session_mount(mount, mount_point, options->fuse, error);
 	if (!err) {
 		background_report_ready(ready_fd);
 		err = session_serve(mount, error);
 	}
+	recorder_stop(TAKE(mount->recorder));
 	engine_stop_copying(mount->engine);
 	control_stop(control);
 	return err;
@@ -111,7 +115,7 @@ static int run(const struct options *options, struct error *error)
 	struct mount mount = {.state_dir = state_dir, .snapshots_lock = PTHREAD_MUTEX_INITIALIZER};
 	err = open_pool(&mount.engine, options, state_dir, &clock, error);
 	if (!err)
-		err = serve(&mount, options, mount_point, ready_fd, error);
+		err = serve(&mount, options, &clock, mount_point, ready_fd, error);
 
 	int close_err = engine_close(mount.engine);
 	if (close_err)

@@ -1,6 +1,7 @@
 /* Operations on open files. There is no flush: libfuse answers ENOSYS, and the kernel stops sending it. */
 #include "fs/engine/contents.h"
 #include "fs/mount/operations.h"
+#include "fs/mount/recorder.h"
 #include "fs/mount/stats.h"
 
 #include <fcntl.h>
@@ -41,16 +42,26 @@ static void on_release(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info
 	reply_status(request, 0);
 }
 
+/* It comes before the reply, after which the file may be released. */
+static void record(const struct mount *mount, const struct fuse_file_info *info, double start_s, off_t offset,
+                   ssize_t count, bool writes)
+{
+	recorder_note(mount->recorder, handle_get(info), (struct recorded_access){start_s, offset, count, writes});
+}
+
 static void on_read(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offset, struct fuse_file_info *info)
 {
 	struct mount *mount = request_mount(request);
 	struct caller caller = request_caller(request, "read");
 	AUTO_FREE char *buffer = malloc(size);
 	ssize_t count = -ENOMEM;
-	if (buffer && stats_owns(ino))
+	if (buffer && stats_owns(ino)) {
 		count = stats_read(mount, handle_get(info), buffer, size, offset);
-	else if (buffer)
+	} else if (buffer) {
+		double start_s = recorder_now_s(mount->recorder);
 		count = engine_read(mount->engine, &caller, handle_get(info), buffer, size, offset);
+		record(mount, info, start_s, offset, count, false);
+	}
 
 	if (count < 0)
 		reply_status(request, (int)count);
@@ -69,19 +80,27 @@ static void reply_written(fuse_req_t request, ssize_t count)
 static void on_write(fuse_req_t request, UNUSED fuse_ino_t ino, const char *bytes, size_t size, off_t offset,
                      struct fuse_file_info *info)
 {
+	struct mount *mount = request_mount(request);
 	struct caller caller = request_caller(request, "write");
-	reply_written(request, engine_write(request_engine(request), &caller, handle_get(info), bytes, size, offset));
+	double start_s = recorder_now_s(mount->recorder);
+	ssize_t count = engine_write(mount->engine, &caller, handle_get(info), bytes, size, offset);
+	record(mount, info, start_s, offset, count, true);
+	reply_written(request, count);
 }
 
 static void on_copy_file_range(fuse_req_t request, fuse_ino_t from_ino, off_t from_offset, struct fuse_file_info *from,
                                UNUSED fuse_ino_t to_ino, off_t to_offset, struct fuse_file_info *to, size_t size,
                                UNUSED int flags)
 {
+	struct mount *mount = request_mount(request);
 	struct caller caller = request_caller(request, "copy");
-	reply_written(request, stats_owns(from_ino)
-	                               ? -EXDEV
-	                               : engine_copy_range(request_engine(request), &caller, handle_get(from),
-	                                                   from_offset, handle_get(to), to_offset, size));
+	double start_s = recorder_now_s(mount->recorder);
+	ssize_t count = stats_owns(from_ino) ? -EXDEV
+	                                     : engine_copy_range(mount->engine, &caller, handle_get(from), from_offset,
+	                                                         handle_get(to), to_offset, size);
+	record(mount, from, start_s, from_offset, count, false);
+	record(mount, to, start_s, to_offset, count, true);
+	reply_written(request, count);
 }
 
 static void on_fallocate(fuse_req_t request, fuse_ino_t ino, int mode, off_t offset, off_t length,

@@ -31,6 +31,7 @@ static const char usage[] =
 	"      redirect=MODE    on (default), awake or off\n"
 	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
 	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
+	"      trace=FILE       record every read and write there, for lullsim trace\n"
 	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
 	"      active_watts=W, standby_watts=W, spinup_joules=J, passthrough=auto|off\n"
 	"      allow_other, ro, noatime, nosuid, nodev, noexec and others; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
@@ -95,6 +96,17 @@ static bool set_power(struct options *options, const char *value)
 	drive->program = options->program = realpath(value + strlen(EXEC_PREFIX), NULL);
 	return drive->program && !stat(drive->program, &status) && S_ISREG(status.st_mode) &&
 	       !access(drive->program, X_OK);
+}
+
+static bool set_trace(struct options *options, const char *value)
+{
+	AUTO_FREE char *directory = *value == '/' ? strdup("") : get_current_dir_name();
+	char *path;
+	if (!*value || !directory || asprintf(&path, "%s%s%s", directory, *directory ? "/" : "", value) < 0)
+		return false;
+	free(options->trace);
+	options->trace = path;
+	return true;
 }
 
 static bool set_spin_ups(struct options *options, const char *value)
@@ -174,6 +186,7 @@ static const struct {
 	{"extended", set_extended, "a number of disks above zero"},
 	{"replicas", set_replicas, "hot, overload or off"},
 	{"redirect", set_redirect, "on, awake or off"},
+	{"trace", set_trace, "the path of a file"},
 	{"active_watts", set_active_watts, "a number"},
 	{"standby_watts", set_standby_watts, "a number"},
 	{"spinup_joules", set_spin_up_joules, "a number"},
@@ -266,4 +279,5 @@ void options_free(struct options *options)
 {
 	free(options->fuse);
 	free(options->program);
+	free(options->trace);
 }

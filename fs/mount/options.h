@@ -11,6 +11,7 @@ struct options {
 	struct engine_config engine;
 	bool replicas_given; /* otherwise the policy decides */
 	char *program;       /* of power=exec: */
+	char *trace;         /* the absolute path of trace=, or NULL */
 	double speedup;
 	char *fuse; /* the options that libfuse and the kernel take, separated by commas */
 };

@@ -9,6 +9,7 @@ struct mount {
 	struct engine *engine;
 	const char *state_dir;
 	struct fuse_session *session;
+	struct recorder *recorder; /* NULL without trace= */
 
 	pthread_mutex_t snapshots_lock;
 	struct stats_snapshot *snapshots; /* those of the open files in .stats */
