@@ -14,6 +14,11 @@ double snapshot_free_share(const struct snapshot_disk *disk)
 	return disk->size_bytes ? (double)disk->room_bytes / (double)disk->size_bytes : 0;
 }
 
+bool snapshot_stays_awake(const struct snapshot_disk *disk)
+{
+	return disk->solid || (disk->hub && disk->replica_load.load > 0);
+}
+
 int64_t snapshot_diff_bytes(const struct snapshot_vnode *vnode, size_t disk)
 {
 	for (size_t i = 0; i < vnode->holding_count; i++)
@@ -34,7 +39,7 @@ size_t snapshot_choose_home(const struct snapshot *snapshot, int64_t vnode_limit
 	double best_score = -HUGE_VAL;
 	for (size_t i = 0; i < snapshot->disk_count; i++) {
 		const struct snapshot_disk *disk = &snapshot->disks[i];
-		if (disk->size_bytes == 0)
+		if (disk->size_bytes == 0 || disk->leaving)
 			continue;
 		double promised_bytes = EXPECTED_GROWTH * (double)vnode_limit_bytes * (double)disk->open_vnodes;
 		double score = snapshot_free_share(disk) - promised_bytes / (double)disk->size_bytes;

@@ -14,8 +14,10 @@ struct snapshot_disk {
 	double duty;                  /* the share of the time that it is awake */
 	bool awake;
 	bool hub;
-	bool solid;   /* an SSD among rotating disks */
-	bool claimed; /* by a move that the policy has no say in */
+	bool solid;    /* an SSD among rotating disks */
+	bool claimed;  /* by a move that the policy has no say in */
+	bool leaving;  /* it is to be emptied, and takes nothing more */
+	bool extended; /* for `elastic`: it takes only what overloads other disks */
 };
 
 /* How much of a vnode has a current copy on one disk. */
@@ -43,7 +45,9 @@ struct snapshot_move {
 };
 
 struct snapshot {
-	double beta; /* the share of a disk's time meant for clients; moves get the rest */
+	double beta;     /* the share of a disk's time meant for clients; moves get the rest */
+	size_t reach;    /* a move goes at most so many disks along, either way; 0 for no limit */
+	bool unverified; /* a new copy is not read back, which halves a move's time */
 	struct energy_model energy;
 	struct snapshot_disk *disks;
 	size_t disk_count;
@@ -54,6 +58,9 @@ struct snapshot {
 };
 
 double snapshot_free_share(const struct snapshot_disk *disk);
+
+/* Whatever becomes of its vnodes. */
+bool snapshot_stays_awake(const struct snapshot_disk *disk);
 
 /* diff(v, to): the bytes of `vnode` that have no current copy on `disk`. */
 int64_t snapshot_diff_bytes(const struct snapshot_vnode *vnode, size_t disk);

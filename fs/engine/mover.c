@@ -35,6 +35,7 @@ struct mover {
 	struct move_report history[HISTORY_LENGTH]; /* a ring */
 	uint64_t history_count;
 	struct move_totals totals;
+	double wanted_until_s; /* the policy's want of a disk is reported until then */
 	bool stopping;
 };
 
@@ -199,7 +200,7 @@ static bool is_planned(const struct survey *survey, const struct plan *plan, con
 	return false;
 }
 
-/* A move whose disks are still busy starts at the tick that the end of the pre-empted one brings. */
+/* A move whose disks are still busy starts at the tick that the end of the one in its way brings. */
 static int follow_plan(struct mover *mover, struct survey *survey, const struct plan *plan)
 {
 	struct move *move;
@@ -213,15 +214,29 @@ static int follow_plan(struct mover *mover, struct survey *survey, const struct 
 		size_t from = survey->snapshot.vnodes[planned->vnode].disk;
 		struct member *to = &mover->engine->members[planned->to];
 		int64_t vnode = survey->vnodes[planned->vnode].id;
+		bool waits = survey->snapshot.disks[from].claimed || survey->snapshot.disks[planned->to].claimed;
 		survey->snapshot.disks[from].claimed = survey->snapshot.disks[planned->to].claimed = true;
 
 		move = move_on(mover, to);
-		if (move && move->vnode->id == vnode && move->to == to)
-			continue;
-		if (clear_the_way(mover, &mover->engine->members[from], to))
+		bool running = move && move->vnode->id == vnode && move->to == to;
+		if (!running && !waits && clear_the_way(mover, &mover->engine->members[from], to)) {
 			err = start(mover, vnode, to, planned->spreads ? MOVE_SPREAD : MOVE_GATHER, NULL);
+			running = !err;
+		}
+		if (running)
+			move_on(mover, to)->copier.share = planned->share;
 	}
 	return err;
+}
+
+static void note_want(struct mover *mover, bool disk_wanted)
+{
+	if (disk_wanted && engine_now_s(mover->engine) >= mover->wanted_until_s)
+		log_line(
+			LOG_WARNING,
+			"a disk is overloaded, and the elastic policy has no spare disk for it; raise extended=, or add a disk");
+	if (disk_wanted)
+		mover->wanted_until_s = engine_now_s(mover->engine) + FORECAST_HORIZON_S;
 }
 
 /* Files are away from home after a move that was pre-empted, or when home was asleep, full or missing. */
@@ -290,6 +305,7 @@ static int play(struct mover *mover)
 		err = describe_moves(mover, &survey);
 	if (!err)
 		err = policy_plan(engine->config.policy, &survey.snapshot, &plan);
+	note_want(mover, plan.disk_wanted);
 	if (!err)
 		err = follow_plan(mover, &survey, &plan);
 	if (!err)
@@ -373,6 +389,7 @@ int mover_report(struct mover *mover, struct survey *survey, struct report *repo
 	GUARD(&mover->lock);
 	int err = survey_take(mover->engine, survey);
 	report->totals = mover->totals;
+	report->disk_wanted = engine_now_s(mover->engine) < mover->wanted_until_s;
 	for (uint64_t i = mover->history_count - MIN(mover->history_count, HISTORY_LENGTH); i < mover->history_count;
 	     i++)
 		if (!err)

@@ -144,6 +144,8 @@ static void add_disk(struct member *member, struct snapshot_disk *disk, struct d
 	disk->duty = power_duty(member);
 	disk->hub = member == member->engine->hub;
 	disk->solid = member->solid;
+	disk->extended = policy_is_extended((size_t)(member - member->engine->members), member->engine->member_count,
+	                                    (size_t)member->engine->config.extended_disks);
 	disk->claimed = member_is_failing(member);
 	usage->load = member->load;
 	member->redirected_files = usage->redirected_files;

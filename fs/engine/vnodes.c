@@ -107,7 +107,7 @@ int vnodes_assign(struct engine *engine, int64_t parent, const char *name, int64
 	err = survey_take(engine, &survey);
 	if (err)
 		return err;
-	size_t best = snapshot_choose_home(&survey.snapshot, engine->vnode_limit_bytes);
+	size_t best = policy_choose_home(engine->config.policy, &survey.snapshot, engine->vnode_limit_bytes);
 	if (best == SIZE_MAX)
 		return -EIO;
 

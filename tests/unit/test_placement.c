@@ -35,8 +35,11 @@ static void model_init(struct model *model, size_t disk_count)
 
 static size_t model_add(struct model *model, size_t disk, double load, double earlier_load)
 {
-	model->vnodes[model->snapshot.vnode_count] = (struct snapshot_vnode){
-		.disk = disk, .size_bytes = 10 * GIB, .forecast = {load, earlier_load}, .streak_s = 7 * 86400};
+	model->vnodes[model->snapshot.vnode_count] =
+		(struct snapshot_vnode){.disk = disk,
+	                                .size_bytes = 10 * GIB,
+	                                .forecast = {.load = load, .earlier_load = earlier_load},
+	                                .streak_s = 7 * 86400};
 	return model->snapshot.vnode_count++;
 }
 
@@ -68,11 +71,26 @@ static void model_randomise(struct model *model, unsigned short seed)
 	}
 }
 
+/* The steps that a policy's G adds up, and the share of a disk's capacity above which it sees an overload. */
+struct rules {
+	const char *policy;
+	const int *steps;
+	size_t step_count;
+	double limit;
+};
+
+static const int every_step[] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15,
+                                 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30};
+static const struct rules journal = {"wlu-paper", every_step, COUNT_OF(every_step), 0.9};
+/* Without a profile, the outlook at 45 and 60 minutes is that at 30. */
+static const struct rules ours = {"wlu", (const int[]){0, 5, 15, 30, 30, 30}, 6, 0.935};
+
 /* G as the journal prints it, with its errata, written apart from the product's code. */
-static long double reference_global(const struct snapshot *snapshot, double c)
+static long double reference_global(const struct snapshot *snapshot, const struct rules *rules, double c)
 {
 	long double sum = 0;
-	for (int i = 0; i <= 30; i++) {
+	for (size_t step = 0; step < rules->step_count; step++) {
+		int i = rules->steps[step];
 		for (size_t p = 0; p < snapshot->disk_count; p++) {
 			long double load = 0;
 			for (size_t v = 0; v < snapshot->vnode_count; v++) {
@@ -80,7 +98,7 @@ static long double reference_global(const struct snapshot *snapshot, double c)
 				if (snapshot->vnodes[v].disk == p)
 					load += fmaxl(0, f->load + i / 15.0L * (f->load - f->earlier_load));
 			}
-			long double over = fmaxl(0, load - snapshot->beta * snapshot->disks[p].capacity);
+			long double over = fmaxl(0, load - rules->limit * snapshot->disks[p].capacity);
 			sum += load * load - c * over * over;
 		}
 	}
@@ -91,37 +109,50 @@ static double penalty(const struct snapshot *snapshot)
 {
 	CLEANUP(game_free) struct game game;
 	assert_ok(game_init(&game, snapshot));
-	long double expected = reference_global(snapshot, game.penalty);
+	long double expected = reference_global(snapshot, &journal, game.penalty);
 	assert_near(game_global(&game), expected, 1e-9 * fabs((double)expected));
 	return game.penalty;
 }
 
-/* Makes the planned moves one after another, checking each against G. Returns how many there were. */
-static size_t play_round(struct model *model, const char *policy)
+/* Makes the move, checks its gain against G, and returns what G rose by. */
+static long double make_move(struct model *model, const struct rules *rules, double c, const struct planned_move *move)
+{
+	size_t *disk = &model->vnodes[move->vnode].disk;
+	assert_true(*disk != move->to);
+	long double before = reference_global(&model->snapshot, rules, c);
+	*disk = move->to;
+	long double rise = reference_global(&model->snapshot, rules, c) - before;
+	assert_near(rise, move->gain, 1e-6 * fabs(move->gain) + 1e-13 * fabs((double)before));
+	return rise;
+}
+
+/* Makes the planned moves one after another. Returns how many there were. */
+static size_t play_round(struct model *model, const struct rules *rules)
 {
 	CLEANUP(plan_free) struct plan plan;
-	assert_ok(policy_plan(policy_find(policy), &model->snapshot, &plan));
+	assert_ok(policy_plan(policy_find(rules->policy), &model->snapshot, &plan));
 
 	double c = penalty(&model->snapshot);
 	bool used[MAX_DISKS] = {0};
 	for (size_t i = 0; i < plan.move_count; i++) {
 		const struct planned_move *move = &plan.moves[i];
-		size_t *disk = &model->vnodes[move->vnode].disk;
-		assert_true(*disk != move->to && !used[*disk] && !used[move->to]);
-		used[*disk] = used[move->to] = true;
+		size_t from = model->vnodes[move->vnode].disk;
+		assert_true(rules != &journal || (!used[from] && !used[move->to] && !move->makes_room));
+		used[from] = used[move->to] = true;
 
-		long double before = reference_global(&model->snapshot, c);
-		*disk = move->to;
-		long double after = reference_global(&model->snapshot, c);
-		assert_true(move->gain > 0 && after > before);
-		assert_near(after - before, move->gain, 1e-6 * move->gain + 1e-13 * fabs((double)before));
+		long double rise = make_move(model, rules, c, move);
+		if (move->makes_room) {
+			assert_true(++i < plan.move_count && plan.moves[i].to == from && !plan.moves[i].makes_room);
+			rise += make_move(model, rules, c, &plan.moves[i]);
+		}
+		assert_true(rise > 0);
 	}
 	return plan.move_count;
 }
 
-static void play_to_rest(struct model *model, const char *policy, size_t *moves)
+static void play_to_rest(struct model *model, const struct rules *rules, size_t *moves)
 {
-	for (size_t rounds = 0, count; (count = play_round(model, policy)); rounds++) {
+	for (size_t rounds = 0, count; (count = play_round(model, rules)); rounds++) {
 		assert_true(rounds < 2000);
 		*moves += count;
 	}
@@ -129,7 +160,7 @@ static void play_to_rest(struct model *model, const char *policy, size_t *moves)
 
 TEST(every_proposed_move_raises_the_global_function_by_the_movers_gain)
 {
-	static const char *const policies[] = {"wlu", "wlu-paper"};
+	static const struct rules *const policies[] = {&ours, &journal};
 	for (size_t i = 0; i < COUNT_OF(policies); i++) {
 		size_t moves = 0;
 		for (unsigned short seed = 0; seed < 100; seed++) {
@@ -161,12 +192,12 @@ TEST(the_pool_gathers_and_spreads_as_far_as_the_load_allows)
 	model_init(&model, 10);
 	for (size_t v = 0; v < 100; v++)
 		model_add(&model, v % 10, 0.02, 0.02);
-	play_to_rest(&model, "wlu-paper", &moves);
+	play_to_rest(&model, &journal, &moves);
 	assert_int_equal(count_loaded_disks(&model, 0.9 + 1e-9), 3);
 
 	for (size_t v = 0; v < 100; v++)
-		model.vnodes[v].forecast = (struct forecast){0.06, 0.06};
-	play_to_rest(&model, "wlu-paper", &moves);
+		model.vnodes[v].forecast = (struct forecast){.load = 0.06, .earlier_load = 0.06};
+	play_to_rest(&model, &journal, &moves);
 	assert_int_equal(count_loaded_disks(&model, 0.9 + 1e-9), 7);
 }
 

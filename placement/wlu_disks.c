@@ -1,0 +1,222 @@
+/* Each disk's outlook and limit, the order in which the disks go to sleep, and how many of them are needed. */
+#include "base/cleanup.h"
+#include "base/macros.h"
+#include "placement/game.h"
+#include "placement/wlu_state.h"
+
+#include <errno.h>
+#include <math.h>
+
+/* Clients get β and this part of the share 1−β. A move slows down to what they leave. */
+#define LIMIT_PART 0.35
+#define CEILING_PART 0.7
+/* A disk keeps so many standard deviations of its forecast's error free, and at most this share of its limit. */
+#define MARGIN_DEVIATIONS 3
+#define MOST_MARGIN 0.3
+/* Vnodes are whole, so a disk is not quite filled. */
+#define PACKING 0.975
+/* Below this share of β a disk is light. */
+#define LIGHT_SHARE 0.6
+#define GOLDEN_RATIO 0.6180339887498949
+
+static double level(const struct snapshot *snapshot, size_t p, double part)
+{
+	return (snapshot->beta + part * (1 - snapshot->beta)) * snapshot->disks[p].capacity;
+}
+
+double wlu_limit(const struct wlu *wlu, size_t p, double variance)
+{
+	double limit = wlu->snapshot->disks[p].leaving ? 0 : level(wlu->snapshot, p, LIMIT_PART);
+	return limit - MIN(MARGIN_DEVIATIONS * sqrt(MAX(variance, 0)), MOST_MARGIN * limit);
+}
+
+bool wlu_is_light(const struct wlu *wlu, size_t p)
+{
+	return wlu->disks[p].load.at[0] < LIGHT_SHARE * level(wlu->snapshot, p, 0);
+}
+
+double wlu_exceeds_in_s(const struct wlu_disk *disk, const struct outlook *added, double level)
+{
+	double before = 0;
+	for (size_t i = 0; i < OUTLOOK_POINTS; i++) {
+		double load = disk->load.at[i] + (added ? added->at[i] : 0);
+		if (load > level) {
+			double early =
+				i ? (outlook_steps[i] - outlook_steps[i - 1]) * (load - level) / (load - before) : 0;
+			return FORECAST_STEP_S * (outlook_steps[i] - early);
+		}
+		before = load;
+	}
+	return HUGE_VAL;
+}
+
+static inline void add_load(struct wlu_disk *disk, const struct forecast *forecast)
+{
+	struct outlook outlook = forecast_outlook(forecast);
+	for (size_t i = 0; i < OUTLOOK_POINTS; i++)
+		disk->load.at[i] += outlook.at[i];
+	disk->variance += (double)forecast->variance;
+}
+
+static bool has_route(const struct snapshot_vnode *vnode)
+{
+	for (size_t i = 0; i < vnode->holding_count; i++)
+		if (vnode->holdings[i].disk != vnode->disk && 2 * vnode->holdings[i].current_bytes > vnode->size_bytes)
+			return true;
+	return false;
+}
+
+static void add_vnodes(struct wlu *wlu)
+{
+	const struct snapshot *snapshot = wlu->snapshot;
+	for (size_t v = 0; v < snapshot->vnode_count; v++) {
+		const struct snapshot_vnode *vnode = &snapshot->vnodes[v];
+		struct wlu_disk *home = &wlu->disks[vnode->disk];
+		if (vnode->forecast.load <= 0)
+			continue;
+		add_load(home, &vnode->forecast);
+		home->stays_awake |= vnode->held;
+		home->streak_s = MAX(home->streak_s, vnode->streak_s);
+		home->home_bytes += (double)vnode->size_bytes;
+		home->routes += home->routes < WLU_ENOUGH_ROUTES && has_route(vnode);
+	}
+}
+
+/* A move counts on no more than clients will leave, unless they overload the disk already. */
+static void add_spare_time(const struct snapshot *snapshot, double capacity, struct wlu_disk *disk)
+{
+	double share = disk->move_share =
+		board_move_share(snapshot, MAX(disk->load.at[0], disk->load.at[1]) / capacity);
+	for (size_t i = 1; i < OUTLOOK_POINTS; i++) {
+		double use = MIN(disk->load.at[i] / capacity, 1 - (1 - snapshot->beta) * BOARD_UNUSED_PART);
+		double next =
+			MAX(disk->load.at[0], disk->load.at[1]) >= capacity ? share : board_move_share(snapshot, use);
+		double span_s = FORECAST_STEP_S * (outlook_steps[i] - outlook_steps[i - 1]);
+		disk->spare_s[i] = disk->spare_s[i - 1] + MIN(share, next) * span_s;
+		share = next;
+	}
+}
+
+static void describe_disk(struct wlu *wlu, size_t p)
+{
+	const struct snapshot_disk *given = &wlu->snapshot->disks[p];
+	struct wlu_disk *disk = &wlu->disks[p];
+	if (given->replica_load.load > 0)
+		add_load(disk, &given->replica_load);
+	if (snapshot_stays_awake(given)) {
+		disk->stays_awake = true;
+		disk->streak_s = HUGE_VAL;
+	}
+	disk->limit = wlu_limit(wlu, p, disk->variance);
+	disk->ceiling = level(wlu->snapshot, p, CEILING_PART);
+	disk->ceiling_in_s = wlu_exceeds_in_s(disk, NULL, disk->ceiling);
+	add_spare_time(wlu->snapshot, given->capacity, disk);
+}
+
+enum tier {
+	GONE,
+	IDLE,
+	LIGHT,
+	BUSY,
+	STAYS_AWAKE,
+};
+
+struct standing {
+	double key;
+	size_t disk;
+};
+
+/*
+ * Of light disks, the lightest is emptied first. The others have a fixed order, which is what makes routes repeat. It
+ * follows the golden ratio, so that every neighbourhood has its share of disks that sleep early and that sleep late.
+ */
+static double standing_of(const struct wlu *wlu, size_t p)
+{
+	const struct snapshot_disk *given = &wlu->snapshot->disks[p];
+	const struct wlu_disk *disk = &wlu->disks[p];
+	double turns = (double)p * GOLDEN_RATIO;
+	double fixed = (1 - (turns - (double)(uint64_t)turns)) / 2;
+	if (!given->size_bytes || given->leaving)
+		return GONE + fixed;
+	if (disk->stays_awake)
+		return STAYS_AWAKE + fixed;
+	if (!given->awake || disk->load.at[0] <= 0)
+		return IDLE + fixed;
+	return wlu_is_light(wlu, p) ? LIGHT + disk->load.at[0] / given->capacity : BUSY + fixed;
+}
+
+static int highest_first(const void *left, const void *right)
+{
+	const struct standing *a = left;
+	const struct standing *b = right;
+	if (a->key != b->key)
+		return a->key > b->key ? -1 : 1;
+	return (a->disk > b->disk) - (a->disk < b->disk);
+}
+
+static int rank_disks(struct wlu *wlu)
+{
+	size_t count = wlu->snapshot->disk_count;
+	AUTO_FREE struct standing *standings = reallocarray(NULL, count + 1, sizeof(*standings));
+	if (!standings)
+		return -ENOMEM;
+	for (size_t p = 0; p < count; p++)
+		standings[p] = (struct standing){standing_of(wlu, p), p};
+	qsort(standings, count, sizeof(*standings), highest_first);
+	for (size_t i = 0; i < count; i++) {
+		wlu->order[i] = standings[i].disk;
+		wlu->disks[standings[i].disk].rank = i;
+	}
+	return 0;
+}
+
+/* The first disks in order must have the time for all the load, and the space for all the vnodes that have any. */
+static void count_needed(struct wlu *wlu)
+{
+	const struct snapshot *snapshot = wlu->snapshot;
+	struct outlook left = {0};
+	double left_bytes = 0;
+	for (size_t p = 0; p < snapshot->disk_count; p++) {
+		for (size_t i = 0; i < OUTLOOK_POINTS; i++)
+			left.at[i] += wlu->disks[p].load.at[i];
+		left_bytes += wlu->disks[p].home_bytes;
+	}
+	for (size_t rank = 0; rank < snapshot->disk_count && !snapshot->disks[wlu->order[rank]].leaving; rank++) {
+		const struct wlu_disk *disk = &wlu->disks[wlu->order[rank]];
+		for (size_t i = 0; i < OUTLOOK_POINTS; i++) {
+			if (left.at[i] > 0 || left_bytes > 0 || disk->stays_awake)
+				wlu->needed[i] = rank + 1;
+			left.at[i] -= PACKING * disk->limit;
+		}
+		left_bytes -= disk->home_bytes + (double)MAX(snapshot->disks[wlu->order[rank]].room_bytes, 0);
+	}
+}
+
+int wlu_init(struct wlu *wlu, const struct board *board, struct plan *plan)
+{
+	const struct snapshot *snapshot = board->snapshot;
+	*wlu = (struct wlu){.board = board,
+	                    .snapshot = snapshot,
+	                    .penalty = game_penalty(snapshot),
+	                    .disks = calloc(snapshot->disk_count + 1, sizeof(*wlu->disks)),
+	                    .order = calloc(snapshot->disk_count + 1, sizeof(*wlu->order)),
+	                    .plan = plan,
+	                    .planned = calloc(snapshot->vnode_count + 1, sizeof(*wlu->planned))};
+	if (!wlu->disks || !wlu->order || !wlu->planned)
+		return -ENOMEM;
+
+	add_vnodes(wlu);
+	for (size_t p = 0; p < snapshot->disk_count; p++)
+		describe_disk(wlu, p);
+	int err = rank_disks(wlu);
+	if (!err)
+		count_needed(wlu);
+	return err;
+}
+
+void wlu_free(struct wlu *wlu)
+{
+	free(wlu->disks);
+	free(wlu->order);
+	free(wlu->planned);
+}
