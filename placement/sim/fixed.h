@@ -1,0 +1,13 @@
+/*
+ * The baseline of the growth paper: fixed destinations. The extended disks form blocks as large as the block of
+ * original disks, and an original disk shares its vnodes evenly with its own disk in as many blocks as its load needs.
+ */
+#pragma once
+
+#include "placement/plan.h"
+#include "placement/snapshot.h"
+
+#define FIXED_NAME "fixed"
+
+/* Returns 0 or -ENOMEM; free the plan either way. */
+int fixed_plan(const struct snapshot *snapshot, struct plan *plan);
