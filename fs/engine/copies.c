@@ -5,12 +5,10 @@
 #include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
+#include "placement/access.h"
 
 #include <stdatomic.h>
 #include <string.h>
-
-/* A disk that is this far behind shares its reads. A shorter burst is not worth keeping another disk awake. */
-#define SHARING_BACKLOG_S 30.0
 
 struct file_copy *file_copy_on(const struct file *file, const struct member *member)
 {
@@ -30,8 +28,11 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 		const struct member *member = file->copies[i].member;
 		if (!member->disk)
 			continue;
-		int rank = 16 * !file->copies[i].suspect + 8 * power_is_awake(member) + 4 * (member == favourite) +
-		           2 * (member == destination) + (member == file->vnode->home);
+		int rank = access_rank((struct access_choice){.sound = !file->copies[i].suspect,
+		                                              .awake = power_is_awake(member),
+		                                              .favourite = member == favourite,
+		                                              .destination = member == destination,
+		                                              .home = member == file->vnode->home});
 		if (rank > best_rank) {
 			best = &file->copies[i];
 			best_rank = rank;
@@ -53,7 +54,7 @@ struct file_copy *file_choose_copy_to_read(const struct file *file)
 	const struct engine *engine = file->engine;
 	bool gathers = engine->has_pins || (engine->config.replicas == POLICY_HOT_REPLICAS && !file->vnode->placed);
 	struct file_copy *best = choose(file, gathers ? engine->hub : NULL);
-	if (file->copy_count < 2 || !best || load_backlog_s(best->member) < SHARING_BACKLOG_S)
+	if (file->copy_count < 2 || !best || load_backlog_s(best->member) < ACCESS_SHARING_BACKLOG_S)
 		return best;
 
 	for (size_t i = 0; i < file->copy_count; i++) {

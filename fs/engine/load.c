@@ -3,24 +3,18 @@
 #include "fs/catalog/hints.h"
 #include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
+#include "placement/access.h"
 
 #include <math.h>
 #include <stdatomic.h>
 
-/* The kernel's read-ahead arrives slightly out of order, and a drive reads ahead as well. */
-#define SEQUENTIAL_WINDOW_BYTES MIB
-/* Each lone visit keeps its disk awake this share of the idle time longer, if the file is then copied. */
-#define PAUSE_SHARE 0.075
 /* On a fast clock, a program that merely waits for the processor must not seem to pause. */
 #define LEAST_PAUSE_REAL_S 0.03
 #define MOST_BACKLOG_S 60.0
-/* A vnode with this load is the game's to place. */
-#define BUSY_LOAD 0.02
 
 double load_pause_s(const struct engine *engine)
 {
-	double idle_s = engine->config.idle_s;
-	return fmin(fmax(PAUSE_SHARE * idle_s, clock_span_s(engine->clock, LEAST_PAUSE_REAL_S)), idle_s / 5);
+	return access_pause_s(engine->config.idle_s, clock_span_s(engine->clock, LEAST_PAUSE_REAL_S));
 }
 
 static void restore_heat(void *context, int64_t ino, double heat)
@@ -59,9 +53,7 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 	struct engine *engine = file->engine;
 	struct vnode *vnode = file->vnode;
 
-	/* The first read has to find the file. The first write goes wherever the filesystem is writing. */
-	int64_t last_end = atomic_exchange(&file->access_end, offset + length);
-	bool seeks = last_end < 0 ? !writes : llabs(offset - last_end) > SEQUENTIAL_WINDOW_BYTES;
+	bool seeks = access_seeks(atomic_exchange(&file->access_end, offset + length), offset, writes);
 	double service_s = forecast_service_s(length, seeks, (double)engine->config.bandwidth);
 	bool scans = note_heat(engine, &(struct heat_access){.ino = file->ino,
 	                                                     .size = file->size,
@@ -118,7 +110,7 @@ void load_sample(struct engine *engine)
 		if (!vnode)
 			continue;
 		double load = sample(&vnode->meter, span_s, steps);
-		vnode->busy = fmax(load, (double)vnode->meter.history.loads[0]) >= BUSY_LOAD;
+		vnode->busy = fmax(load, (double)vnode->meter.history.loads[0]) >= ACCESS_BUSY_LOAD;
 		vnode->placed = vnode->placed && vnode->busy;
 	}
 }
@@ -138,6 +130,6 @@ bool load_is_being_written(struct engine *engine, int64_t ino)
 {
 	GUARD(&engine->heat_lock);
 	double now_s = engine_now_s(engine);
-	double idle_times = heat_get(engine->heat, ino, now_s) >= 2 ? 2 : 0.5;
-	return now_s - heat_written_s(engine->heat, ino) < idle_times * engine->config.idle_s;
+	return access_expects_write(heat_get(engine->heat, ino, now_s), now_s - heat_written_s(engine->heat, ino),
+	                            engine->config.idle_s);
 }

@@ -5,14 +5,12 @@
 #include "base/log.h"
 #include "fs/catalog/entries.h"
 #include "fs/engine/mover.h"
+#include "placement/access.h"
 
 #include <fcntl.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
-
-/* The share of the idle time for which a disk is lively after an access. */
-#define LIVELY_SHARE 0.25
 
 bool power_is_awake(const struct member *member)
 {
@@ -23,7 +21,7 @@ bool power_is_lively(const struct member *member)
 {
 	double idle_s = member->engine->config.idle_s;
 	double idle_for_s = engine_now_s(member->engine) - member->last_access_s;
-	return power_is_awake(member) && (member->solid || idle_for_s < LIVELY_SHARE * idle_s);
+	return power_is_awake(member) && (member->solid || idle_for_s < ACCESS_LIVELY_SHARE * idle_s);
 }
 
 /* Brings the times in each state up to now, and returns now. Needs the power lock. */
