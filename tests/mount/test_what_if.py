@@ -41,7 +41,7 @@ class WhatIf(unittest.TestCase):
 
     def test_the_example_shows_what_each_mechanism_is_for(self):
         rows = {row["name"]: row for row in self.replay("--example", "--policy", "static", "--policy", "wlu",
-                                                        "--policy", "always-on")["policies"]}
+                                                        "--policy", "always-on", "--replan", "10m")["policies"]}
         watts = {name: row["modelled_watts"] for name, row in rows.items()}
         self.assertAlmostEqual(watts["always-on"], 8 * 6.57)
         self.assertLess(rows["static+index"]["spin_ups"], rows["static+timer"]["spin_ups"])

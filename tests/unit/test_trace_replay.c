@@ -215,7 +215,7 @@ TEST(writes_beyond_the_pools_size_are_counted)
 
 TEST(what_comes_later_changes_nothing_before_it)
 {
-	struct series_point early[2][100];
+	struct series_point early[2][30];
 	for (int busy = 0; busy < 2; busy++) {
 		BENCH bench = bench_for(5 * HOUR_S);
 		read_often(&bench, 0, 5 * HOUR_S, 170, "/1/a", MB);

@@ -32,10 +32,7 @@ static const char *const synonyms[COLUMN_KINDS][32] = {
                               "access",        "direction", "verb",       "type",      "event",       "kind",
                               "mode",          "zugriff",   "aktion"},
 	[COLUMN_OFFSET] = {"offset", "fileoffset", "byteoffset", "position", "pos"},
-	[COLUMN_SIZE] = {"filesize", "objectsize", "totalsize", "size",
-                         "gr\xc3\xb6\xc3\x9f"
-                         "e",
-                         "taille"},
+	[COLUMN_SIZE] = {"filesize", "objectsize", "totalsize", "size", "größe", "taille"},
 	[COLUMN_INODE] = {"inode"},
 	[COLUMN_HOME] = {"homedisk"},
 	[COLUMN_DATE] = {"date", "day", "datum", "fecha"},

@@ -130,7 +130,8 @@ struct model {
 	const struct layout *layout;
 	const struct setup *setup;
 	const struct policy *policy;
-	int err; /* once it is set, the figures mean nothing */
+	bool plays; /* the policy can move vnodes, and so needs their loads */
+	int err;    /* once it is set, the figures mean nothing */
 
 	double now_s;
 	double event_s; /* nothing happens before it, but for accesses */
@@ -143,6 +144,7 @@ struct model {
 	size_t disk_count;
 	struct model_vnode *vnodes;
 	size_t vnode_count;
+	size_t used_vnode_count;
 	uint32_t *open_vnodes;    /* by slot */
 	struct model_file *files; /* the trace's, and then the cold ones */
 	size_t file_count;
@@ -182,11 +184,11 @@ bool model_is_lively(const struct model *model, size_t disk);
 bool model_all_stopped(const struct model *model);
 double model_backlog_s(const struct model *model, size_t disk);
 /* Brings the disk's totals up to now, and returns its duty. */
-double model_account(struct model *model, size_t disk);
+double model_account(struct model *model, size_t index);
 /* Starts the disk if it is stopped, and keeps it in use until it spins. Returns when that is. */
-double model_touch(struct model *model, size_t disk);
+double model_touch(struct model *model, size_t index);
 /* Puts a client's request in the disk's queue. Returns when it will have been served. */
-double model_enqueue(struct model *model, size_t disk, double service_s, bool writes);
+double model_enqueue(struct model *model, size_t index, double service_s, bool writes);
 /* Stops the disks that are due, and schedules the next look. */
 void model_disks_run(struct model *model);
 
@@ -213,7 +215,7 @@ void model_resize(struct model *model, size_t file, int64_t size);
 
 int64_t model_room_bytes(const struct model *model, size_t disk);
 /* Evicts spare copies with at most this heat until `bytes` fit. Returns whether they do. */
-bool model_make_room(struct model *model, size_t disk, int64_t bytes, double most_heat);
+bool model_make_room(struct model *model, size_t index, int64_t bytes, double most_heat);
 /* Brings the snapshot's disks up to date. */
 void model_survey_disks(struct model *model);
 struct hosts model_hosts(struct model *model);
@@ -226,7 +228,7 @@ bool model_copy_start(struct model *model, struct model_copy *copy);
 int64_t model_copy_end(struct model *model, struct model_copy *copy, bool *made);
 int64_t model_copy_staged_bytes(const struct model *model, const struct model_copy *copy);
 /* Shares the disk between a client's request and the copies that run on it. Returns how long the request takes. */
-double model_share_disk(struct model *model, size_t disk, double service_s);
+double model_share_disk(struct model *model, size_t index, double service_s);
 
 /* model_clients.c */
 
@@ -238,6 +240,8 @@ double model_serve(struct model *model, const struct trace_access *access);
 void model_mover_run(struct model *model);
 /* Comes before an access. If every disk slept, it records the time without load that has passed. */
 void model_mover_resume(struct model *model);
+/* Comes after an access. A disk that has become busy brings the next plan forward. */
+void model_mover_watch(struct model *model, size_t disk);
 void model_fetcher_run(struct model *model);
 /* Has the fetcher look at its next tick. */
 void model_fetcher_poke(struct model *model);

@@ -115,6 +115,7 @@ static void meter_vnode(struct model *model, size_t file, size_t disk, double se
 		model->disks[disk].replica_meter.busy_s += service_s;
 		return;
 	}
+	model->used_vnode_count += !vnode->meter;
 	if (!vnode->meter && !(vnode->meter = calloc(1, sizeof(*vnode->meter)))) {
 		model->err = -ENOMEM;
 		return;
@@ -147,7 +148,7 @@ static double note(struct model *model, const struct trace_access *access, size_
 		return heat.service_s;
 	/* A scan will have passed on before any move could help. The journal's game takes all load as it comes. */
 	bool scans = heat_note(model->heat, &heat, model->now_s);
-	if (!scans || model->setup->replicas != POLICY_HOT_REPLICAS)
+	if (model->plays && (!scans || model->setup->replicas != POLICY_HOT_REPLICAS))
 		meter_vnode(model, access->file, disk, heat.service_s);
 	model_fetcher_poke(model);
 	return heat.service_s;
@@ -172,5 +173,7 @@ double model_serve(struct model *model, const struct trace_access *access)
 	if (writes)
 		mirror(model, access->file, disk, service_s);
 	model->totals.delayed += !model_is_awake(model, disk);
-	return model_enqueue(model, disk, service_s, writes) - model->now_s;
+	double end_s = model_enqueue(model, disk, service_s, writes);
+	model_mover_watch(model, disk);
+	return end_s - model->now_s;
 }

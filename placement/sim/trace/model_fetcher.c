@@ -243,10 +243,12 @@ void model_fetcher_poke(struct model *model)
 static void end_copy(struct model *model)
 {
 	bool made;
-	bool handed_off = model->tasks[model->next_task - 1].kind == MODEL_HAND_OFF;
+	enum model_task_kind kind = model->tasks[model->next_task - 1].kind;
+	bool handed_off = kind == MODEL_HAND_OFF;
 	double bytes = (double)model_copy_end(model, &model->fetch, &made);
 	*(handed_off ? &model->totals.returned_bytes : &model->totals.replica_bytes) += bytes;
 	model->totals.replicas += made && !handed_off;
+	model->totals.neighbours += made && kind == MODEL_NEIGHBOUR;
 }
 
 static void do_tasks(struct model *model)

@@ -8,6 +8,9 @@
 /* A longer gap is cut short by whole weeks, which keeps the time of day and the weekday. */
 #define WEEK_STEPS (7 * 86400 / FORECAST_STEP_S)
 #define MOST_GAP_WEEKS 4
+/* About so many loads of vnodes are sampled and planned for in one replay, unless the disks are busy. */
+#define PLANNING_BUDGET 1e6
+#define BUSY_DISK_LOAD 0.25
 
 static double sample(struct model_meter *meter, double span_s, size_t steps, struct forecast *forecast)
 {
@@ -36,7 +39,7 @@ static void sample_loads(struct model *model)
 		if (disk->load > model->shape->beta)
 			model_fetcher_poke(model);
 	}
-	for (size_t v = 0; v < model->vnode_count; v++) {
+	for (size_t v = 0; v < model->vnode_count && model->plays; v++) {
 		struct model_vnode *vnode = &model->vnodes[v];
 		if (!vnode->meter)
 			continue;
@@ -145,7 +148,7 @@ static void start_move(struct model *model, size_t v, size_t to, enum model_reas
 
 static void describe_vnodes(struct model *model)
 {
-	for (size_t v = 0; v < model->vnode_count; v++) {
+	for (size_t v = 0; v < model->vnode_count && model->plays; v++) {
 		const struct model_vnode *vnode = &model->vnodes[v];
 		struct snapshot_vnode *seen = &model->snapshot.vnodes[v];
 		seen->unused_s = model->now_s - vnode->used_s;
@@ -212,7 +215,10 @@ static void make_room_on_hub(struct model *model)
 
 static void bring_files_home(struct model *model)
 {
-	for (size_t v = 0; v < model->vnode_count; v++) {
+	bool any = false;
+	for (size_t i = 0; i < model->disk_count; i++)
+		any |= model->disks[i].redirected_files > 0;
+	for (size_t v = 0; v < model->vnode_count && any; v++) {
 		struct model_vnode *vnode = &model->vnodes[v];
 		const struct snapshot_vnode *seen = &model->snapshot.vnodes[v];
 		if (!vnode->away_files || !model_is_lively(model, seen->disk) || model->disks[seen->disk].move ||
@@ -242,6 +248,24 @@ static void play(struct model *model)
 	bring_files_home(model);
 }
 
+/* The mount plans at each step. A long trace over many vnodes would take minutes that way, with little to decide. */
+static double plan_period_s(const struct model *model)
+{
+	for (size_t i = 0; i < model->disk_count; i++)
+		if (model->disks[i].load >= BUSY_DISK_LOAD)
+			return FORECAST_STEP_S;
+	double period_s = model->shape->replan_s > 0
+	                          ? model->shape->replan_s
+	                          : model->trace->span_s * (double)model->used_vnode_count / PLANNING_BUDGET;
+	return fmin(fmax(floor(period_s / FORECAST_STEP_S), 1) * FORECAST_STEP_S, FORECAST_HORIZON_S);
+}
+
+void model_mover_watch(struct model *model, size_t disk)
+{
+	if (model->disks[disk].meter.busy_s >= BUSY_DISK_LOAD * FORECAST_STEP_S && !model->setup->always_on)
+		model->plan_s = model_schedule(model, fmin(model->plan_s, model_next_tick_s(model, FORECAST_STEP_S)));
+}
+
 void model_mover_run(struct model *model)
 {
 	for (size_t i = 0; i < model->disk_count; i++)
@@ -250,8 +274,10 @@ void model_mover_run(struct model *model)
 	/* While every disk sleeps there is nothing to plan, and the next wake takes the loads up again. */
 	if (model->now_s >= model->plan_s) {
 		bool asleep = model_all_stopped(model);
-		model->plan_s = asleep ? HUGE_VAL : model_next_tick_s(model, FORECAST_STEP_S);
 		sample_loads(model);
+		double period_s = plan_period_s(model);
+		model->totals.plan_period_s = fmax(model->totals.plan_period_s, period_s);
+		model->plan_s = asleep ? HUGE_VAL : model_next_tick_s(model, period_s);
 		if (!asleep)
 			play(model);
 	}

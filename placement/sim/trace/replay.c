@@ -4,10 +4,13 @@
 #include "placement/access.h"
 #include "placement/sim/trace/model.h"
 
+#include <string.h>
+
 #define DAY_S 86400.0
 /* By then every forecast has run out, and every budget is whole again. */
 #define QUIET_S (2 * DAY_S)
-#define MOST_INTERVALS 300
+/* With more, the lines of a chart hide each other. */
+#define MOST_INTERVALS 84
 /* Keeps every rate finite. */
 #define LEAST_SPAN_S 1.0
 
@@ -74,6 +77,7 @@ static int model_start(struct model *model, const struct replay *replay, const s
 	                        .layout = replay->layout,
 	                        .setup = setup,
 	                        .policy = policy_find(setup->policy),
+	                        .plays = strcmp(setup->policy, "static") != 0,
 	                        .snapshot = {.beta = shape->beta,
 	                                     .energy = {shape->active_w, shape->standby_w, shape->spin_up_j},
 	                                     .disks = calloc(count, sizeof(struct snapshot_disk)),

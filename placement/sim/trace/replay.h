@@ -39,11 +39,13 @@ struct replay_totals {
 	double moved_bytes;
 	double reused_bytes;
 	double replicas;
+	double neighbours; /* replicas that were made for a file near them */
 	double replica_bytes;
 	double redirected_files;
 	double returned_bytes; /* of redirected files that went home, or to another host */
 	double stale_copies;
 	double evicted_copies;
+	double plan_period_s;  /* the longest that a long trace has made it */
 	double overflow_bytes; /* written when no disk had room */
 };
 

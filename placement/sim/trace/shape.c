@@ -25,6 +25,8 @@ const struct parameter shape_parameters[] = {
 	{"active-watts", PARAMETER_NUMBER, AT(active_w), 0.001, 1e6, "of a spinning disk"},
 	{"standby-watts", PARAMETER_NUMBER, AT(standby_w), 0, 1e6, "of a stopped disk"},
 	{"spinup-joules", PARAMETER_NUMBER, AT(spin_up_j), 0, 1e6, "of a start"},
+	{"replan", PARAMETER_DURATION, AT(replan_s), 0, 1800,
+         "how often a lightly loaded pool plans; 0 goes by the trace"},
 	{"warm-up", PARAMETER_DURATION, AT(warm_up_s), 0, 3650 * DAY_S, "the start of the trace that is not counted"},
 	{"seed", PARAMETER_COUNT, AT(seed), 0, 1e15, "for where files start, and for --example"},
 	{0},

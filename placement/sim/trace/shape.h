@@ -25,6 +25,7 @@ struct shape {
 	double active_w;
 	double standby_w;
 	double spin_up_j;
+	double replan_s;
 	double warm_up_s;
 	double seed;
 	enum ring_key hash;

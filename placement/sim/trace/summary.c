@@ -134,6 +134,7 @@ static json_t *outcome_json(const struct outcome *outcome, const struct shape *s
 		{"spin_ups_per_day", figures.spin_ups_per_day, false},
 		{"delayed_pct", figures.delayed_pct, false},
 		{"counted_s", outcome->span_s, false},
+		{"plan_period_s", totals->plan_period_s, false},
 		{"accesses", totals->accesses, true},
 		{"spin_ups", figures.spin_ups, true},
 		{"vnodes", (double)outcome->vnode_count, true},
@@ -142,6 +143,7 @@ static json_t *outcome_json(const struct outcome *outcome, const struct shape *s
 		{"moved_bytes", totals->moved_bytes, true},
 		{"reused_bytes", totals->reused_bytes, true},
 		{"replicas_made", totals->replicas, true},
+		{"neighbours_fetched", totals->neighbours, true},
 		{"replica_bytes", totals->replica_bytes, true},
 		{"redirected_files", totals->redirected_files, true},
 		{"returned_bytes", totals->returned_bytes, true},
@@ -219,9 +221,14 @@ int summary_add_caveats(const struct summary *summary, struct reading *reading)
 	const struct trace *trace = summary->trace;
 	double gap_s = longest_gap_s(trace);
 	double overflow_bytes = 0;
+	double neighbours = 0;
+	double period_s = 0;
 	uint32_t last_home = 0;
-	for (size_t i = 0; i < summary->comparison->count; i++)
+	for (size_t i = 0; i < summary->comparison->count; i++) {
 		overflow_bytes = fmax(overflow_bytes, summary->comparison->outcomes[i].totals.overflow_bytes);
+		neighbours += summary->comparison->outcomes[i].totals.neighbours;
+		period_s = fmax(period_s, summary->comparison->outcomes[i].totals.plan_period_s);
+	}
 	for (size_t i = 0; i < trace->file_count; i++)
 		last_home = MAX(last_home, trace->files[i].home);
 
@@ -239,6 +246,15 @@ int summary_add_caveats(const struct summary *summary, struct reading *reading)
 		err = reading_note(reading,
 		                   "it was recorded on %u disks or more; files of those beyond --disks are placed anew",
 		                   last_home);
+	if (!err && neighbours > 0 && !trace->listed)
+		err = reading_note(
+			reading,
+			"it names only files that are used, which flatters wlu's fetching of neighbours; --neighbours off gives a cautious figure");
+	if (!err && period_s > FORECAST_STEP_S && summary->shape->replan_s <= 0)
+		err = reading_note(
+			reading,
+			"it is long, so moves are planned as seldom as every %s; --replan 1m does as a mount, and is slower",
+			units_duration(period_s).text);
 	if (!err && overflow_bytes > 0)
 		err = reading_note(reading,
 		                   "the pool fills up, and %s of its writes would fail; raise --size, or lower --full",

@@ -224,6 +224,7 @@ static void keep_accesses(struct trace *trace)
 	bool started = false;
 	for (size_t i = 0; i < trace->access_count; i++) {
 		struct trace_access access = trace->accesses[i];
+		trace->listed |= access.operation == TRACE_EXISTS;
 		if (access.operation == TRACE_EXISTS)
 			continue;
 		if (!started)

@@ -60,6 +60,7 @@ struct trace {
 	double span_s;
 	size_t read_count;
 	size_t write_count;
+	bool listed; /* it names files with TRACE_EXISTS, and so not only those that are used */
 
 	struct trace_name *names; /* a hash table */
 };
