@@ -50,7 +50,7 @@ class WhatIf(unittest.TestCase):
 
     def test_the_figures_follow_from_the_disks_times(self):
         result = self.replay(self.save(TABLE), "--disks", "5", "--active-watts", "9", "--standby-watts", "1")
-        self.assertEqual({row["policy"] for row in result["policies"]}, {"static", "wlu-paper", "wlu"})
+        self.assertEqual({row["policy"] for row in result["policies"]}, {"static", "wlu-paper", "elastic", "wlu"})
         span_s = result["trace"]["span_s"]
         for row in result["policies"]:
             active_s = sum(disk["active_s"] for disk in row["disks"])

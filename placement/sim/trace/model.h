@@ -226,6 +226,8 @@ struct hosts model_hosts(struct model *model);
 bool model_copy_start(struct model *model, struct model_copy *copy);
 /* Ends it, at its time or before. Returns the bytes that it has copied, and sets `made` if the new copy counts. */
 int64_t model_copy_end(struct model *model, struct model_copy *copy, bool *made);
+/* For one that does not hurry. What it has copied stays, and the rest goes at the new pace. */
+void model_copy_set_share(const struct model *model, struct model_copy *copy, double share);
 int64_t model_copy_staged_bytes(const struct model *model, const struct model_copy *copy);
 /* Shares the disk between a client's request and the copies that run on it. Returns how long the request takes. */
 double model_share_disk(struct model *model, size_t index, double service_s);

@@ -42,6 +42,15 @@ bool model_copy_start(struct model *model, struct model_copy *copy)
 	return true;
 }
 
+void model_copy_set_share(const struct model *model, struct model_copy *copy, double share)
+{
+	double from_s = fmax(model->now_s, copy->start_s);
+	double stretch = copy->share / share;
+	copy->start_s = from_s - (from_s - copy->start_s) * stretch;
+	copy->end_s = copy->latest_end_s = from_s + (copy->end_s - from_s) * stretch;
+	copy->share = share;
+}
+
 int64_t model_copy_staged_bytes(const struct model *model, const struct model_copy *copy)
 {
 	if (!copy->running || model->now_s <= copy->start_s)

@@ -169,7 +169,7 @@ void model_assign_vnode(struct model *model, size_t file)
 	if (!may_grow || model_room_bytes(model, vnode->disk) <= 0) {
 		model_survey_disks(model);
 		count_open_vnodes(model);
-		size_t best = snapshot_choose_home(&model->snapshot, model->layout->vnode_limit_bytes);
+		size_t best = policy_choose_home(model->policy, &model->snapshot, model->layout->vnode_limit_bytes);
 		if (!may_grow || model_room_bytes(model, best) > 0) {
 			*open = (uint32_t)model->vnode_count;
 			add_vnode(model, best);

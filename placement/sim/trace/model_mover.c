@@ -177,6 +177,30 @@ static bool is_planned(const struct plan *plan, const struct model_move *move)
 	return false;
 }
 
+/* A move waits for those before it in the plan that use one of its disks, and pre-empts any other. */
+static void follow_move(struct model *model, const struct planned_move *planned)
+{
+	struct snapshot_disk *disks = model->snapshot.disks;
+	size_t from = model->snapshot.vnodes[planned->vnode].disk;
+	bool waits = disks[from].claimed || disks[planned->to].claimed;
+	disks[from].claimed = disks[planned->to].claimed = true;
+
+	struct model_move *move = &model->moves[planned->to];
+	if (move->running && move->vnode == planned->vnode) {
+		move->share = planned->share;
+		if (move->copy.running && !move->copy.hurries)
+			model_copy_set_share(model, &move->copy, planned->share);
+		return;
+	}
+	if (waits)
+		return;
+	if (model->disks[from].move)
+		end_move(model, model->disks[from].move, false);
+	if (model->disks[planned->to].move)
+		end_move(model, model->disks[planned->to].move, false);
+	start_move(model, planned->vnode, planned->to, planned->spreads ? MODEL_SPREAD : MODEL_GATHER, planned->share);
+}
+
 static void follow_plan(struct model *model, const struct plan *plan)
 {
 	for (size_t i = 0; i < model->disk_count; i++) {
@@ -184,21 +208,8 @@ static void follow_plan(struct model *model, const struct plan *plan)
 		if (move->running && move->reason <= MODEL_SPREAD && !is_planned(plan, move))
 			end_move(model, move, false);
 	}
-
-	for (size_t i = 0; i < plan->move_count; i++) {
-		const struct planned_move *planned = &plan->moves[i];
-		struct model_disk *from = &model->disks[model->snapshot.vnodes[planned->vnode].disk];
-		struct model_disk *to = &model->disks[planned->to];
-		if ((from->move && from->move->reason <= MODEL_SPREAD) ||
-		    (to->move && to->move->reason <= MODEL_SPREAD))
-			continue;
-		if (from->move)
-			end_move(model, from->move, false);
-		if (to->move)
-			end_move(model, to->move, false);
-		start_move(model, planned->vnode, planned->to, planned->spreads ? MODEL_SPREAD : MODEL_GATHER,
-		           1 - model->shape->beta);
-	}
+	for (size_t i = 0; i < plan->move_count; i++)
+		follow_move(model, &plan->moves[i]);
 }
 
 static void make_room_on_hub(struct model *model)
@@ -207,7 +218,7 @@ static void make_room_on_hub(struct model *model)
 		return;
 	model->room_wanted = false;
 	for (size_t i = 0; i < model->disk_count; i++)
-		model->snapshot.disks[i].claimed = model->disks[i].move;
+		model->snapshot.disks[i].claimed |= model->disks[i].move != NULL;
 	struct snapshot_move move;
 	if (hub_choose_move_for_room(&model->snapshot, model->hub, &move))
 		start_move(model, move.vnode, move.to, MODEL_ROOM, 1 - model->shape->beta);
@@ -222,7 +233,7 @@ static void bring_files_home(struct model *model)
 		struct model_vnode *vnode = &model->vnodes[v];
 		const struct snapshot_vnode *seen = &model->snapshot.vnodes[v];
 		if (!vnode->away_files || !model_is_lively(model, seen->disk) || model->disks[seen->disk].move ||
-		    model->now_s < vnode->homing_at_s ||
+		    model->snapshot.disks[seen->disk].claimed || model->now_s < vnode->homing_at_s ||
 		    snapshot_diff_bytes(seen, seen->disk) > model_room_bytes(model, seen->disk))
 			continue;
 		vnode->homing_at_s = model->now_s + model->shape->idle_s / 2;

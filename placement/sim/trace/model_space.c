@@ -92,6 +92,7 @@ static void describe(struct model *model, size_t index, struct snapshot_disk *di
 	disk->duty = model_account(model, index);
 	disk->awake = model_is_awake(model, index);
 	disk->hub = index == model->hub;
+	disk->extended = policy_is_extended(index, model->disk_count, (size_t)model->shape->extended);
 	disk->claimed = false;
 }
 

@@ -21,6 +21,7 @@ const struct setup replay_setups[] = {
 	{"static+timer+redirect", "static", POLICY_NO_REPLICAS, .plain_timer = true, .redirect = true},
 	{"static+index+redirect", "static", POLICY_NO_REPLICAS, .redirect = true},
 	{"wlu-paper", "wlu-paper", POLICY_OVERLOAD_REPLICAS, .redirect = true},
+	{"elastic", "elastic", POLICY_OVERLOAD_REPLICAS, .redirect = true},
 	{"wlu-without-hot", "wlu", POLICY_OVERLOAD_REPLICAS, .redirect = true},
 	{"wlu", "wlu", POLICY_HOT_REPLICAS, .redirect = true},
 	{0},
