@@ -144,7 +144,8 @@ static double note(struct model *model, const struct trace_access *access, size_
 	                           .disk = (int)disk,
 	                           .seeks = seeks,
 	                           .writes = writes};
-	if (model->setup->always_on)
+	/* Where no file ever leaves its home, heat decides nothing. */
+	if (!model->plays && !(model->setup->redirect && model->trace->write_count))
 		return heat.service_s;
 	/* A scan will have passed on before any move could help. The journal's game takes all load as it comes. */
 	bool scans = heat_note(model->heat, &heat, model->now_s);
