@@ -81,7 +81,7 @@ static void add_vnode(struct elastic_disk *disk, const struct snapshot_vnode *vn
 {
 	disk->load += sign * vnode->forecast.load;
 	disk->later_load += sign * elastic_later_load(vnode);
-	disk->vnodes += (size_t)sign;
+	disk->vnodes += vnode->forecast.load > 0 ? (size_t)sign : 0;
 }
 
 void elastic_project(struct elastic *elastic, size_t v, size_t to, bool undo)
@@ -122,8 +122,7 @@ static void describe_disks(struct elastic *elastic)
 		elastic->disks[vnode->disk].used = true;
 		for (size_t i = 0; i < vnode->holding_count; i++)
 			elastic->disks[vnode->holdings[i].disk].used = true;
-		if (vnode->forecast.load > 0)
-			add_vnode(&elastic->disks[vnode->disk], vnode, 1);
+		add_vnode(&elastic->disks[vnode->disk], vnode, 1);
 	}
 	for (size_t p = 0; p < snapshot->disk_count; p++) {
 		const struct snapshot_disk *given = &snapshot->disks[p];
@@ -136,7 +135,7 @@ static void describe_disks(struct elastic *elastic)
 	}
 }
 
-/* A move that has begun is finished, unless its vnode has gone idle. */
+/* A move that has begun is finished, or bursts of load would start many and end none. */
 static void resume_running(struct elastic *elastic)
 {
 	const struct snapshot *snapshot = elastic->snapshot;
@@ -144,7 +143,7 @@ static void resume_running(struct elastic *elastic)
 		const struct snapshot_move *running = &snapshot->running[i];
 		const struct snapshot_vnode *vnode = &snapshot->vnodes[running->vnode];
 		const struct elastic_disk *source = &elastic->disks[vnode->disk];
-		if (!board_may_go_on(snapshot, running) || vnode->forecast.load <= 0)
+		if (!board_may_go_on(snapshot, running))
 			continue;
 		bool spreads = source->load > source->limit;
 		elastic_project(elastic, running->vnode, running->to, false);

@@ -16,7 +16,7 @@
 /* Vnodes are whole, so a disk is not quite filled. */
 #define PACKING 0.975
 /* Below this share of β a disk is light. */
-#define LIGHT_SHARE 0.6
+#define LIGHT_SHARE 0.2
 #define GOLDEN_RATIO 0.6180339887498949
 
 static double level(const struct snapshot *snapshot, size_t p, double part)
@@ -30,7 +30,7 @@ double wlu_limit(const struct wlu *wlu, size_t p, double variance)
 	return limit - MIN(MARGIN_DEVIATIONS * sqrt(MAX(variance, 0)), MOST_MARGIN * limit);
 }
 
-bool wlu_is_light(const struct wlu *wlu, size_t p)
+static bool is_light(const struct wlu *wlu, size_t p)
 {
 	return wlu->disks[p].load.at[0] < LIGHT_SHARE * level(wlu->snapshot, p, 0);
 }
@@ -130,7 +130,7 @@ struct standing {
  * Of light disks, the lightest is emptied first. The others have a fixed order, which is what makes routes repeat. It
  * follows the golden ratio, so that every neighbourhood has its share of disks that sleep early and that sleep late.
  */
-static double standing_of(const struct wlu *wlu, size_t p)
+static double standing_of(const struct wlu *wlu, size_t p, bool by_load)
 {
 	const struct snapshot_disk *given = &wlu->snapshot->disks[p];
 	const struct wlu_disk *disk = &wlu->disks[p];
@@ -142,7 +142,8 @@ static double standing_of(const struct wlu *wlu, size_t p)
 		return STAYS_AWAKE + fixed;
 	if (!given->awake || disk->load.at[0] <= 0)
 		return IDLE + fixed;
-	return wlu_is_light(wlu, p) ? LIGHT + disk->load.at[0] / given->capacity : BUSY + fixed;
+	return by_load || is_light(wlu, p) ? LIGHT + disk->load.at[0] / (disk->load.at[0] + given->capacity)
+	                                   : BUSY + fixed;
 }
 
 static int highest_first(const void *left, const void *right)
@@ -152,22 +153,6 @@ static int highest_first(const void *left, const void *right)
 	if (a->key != b->key)
 		return a->key > b->key ? -1 : 1;
 	return (a->disk > b->disk) - (a->disk < b->disk);
-}
-
-static int rank_disks(struct wlu *wlu)
-{
-	size_t count = wlu->snapshot->disk_count;
-	AUTO_FREE struct standing *standings = reallocarray(NULL, count + 1, sizeof(*standings));
-	if (!standings)
-		return -ENOMEM;
-	for (size_t p = 0; p < count; p++)
-		standings[p] = (struct standing){standing_of(wlu, p), p};
-	qsort(standings, count, sizeof(*standings), highest_first);
-	for (size_t i = 0; i < count; i++) {
-		wlu->order[i] = standings[i].disk;
-		wlu->disks[standings[i].disk].rank = i;
-	}
-	return 0;
 }
 
 /* The first disks in order must have the time for all the load, and the space for all the vnodes that have any. */
@@ -181,15 +166,61 @@ static void count_needed(struct wlu *wlu)
 			left.at[i] += wlu->disks[p].load.at[i];
 		left_bytes += wlu->disks[p].home_bytes;
 	}
+	wlu->sparse = snapshot->disk_count && left.at[0] < wlu->disks[wlu->order[0]].limit;
 	for (size_t rank = 0; rank < snapshot->disk_count && !snapshot->disks[wlu->order[rank]].leaving; rank++) {
 		const struct wlu_disk *disk = &wlu->disks[wlu->order[rank]];
 		for (size_t i = 0; i < OUTLOOK_POINTS; i++) {
 			if (left.at[i] > 0 || left_bytes > 0 || disk->stays_awake)
-				wlu->needed[i] = rank + 1;
+				wlu->most_needed = wlu->needed[i] = rank + 1;
 			left.at[i] -= PACKING * disk->limit;
 		}
 		left_bytes -= disk->home_bytes + (double)MAX(snapshot->disks[wlu->order[rank]].room_bytes, 0);
 	}
+}
+
+static int rank_disks(struct wlu *wlu, bool by_load)
+{
+	size_t count = wlu->snapshot->disk_count;
+	AUTO_FREE struct standing *standings = reallocarray(NULL, count + 1, sizeof(*standings));
+	if (!standings)
+		return -ENOMEM;
+	for (size_t p = 0; p < count; p++)
+		standings[p] = (struct standing){standing_of(wlu, p, by_load), p};
+	qsort(standings, count, sizeof(*standings), highest_first);
+	for (size_t i = 0; i < count; i++) {
+		wlu->order[i] = standings[i].disk;
+		wlu->disks[standings[i].disk].rank = i;
+	}
+	count_needed(wlu);
+	return 0;
+}
+
+/*
+ * A vnode gains only on a disk that then has more load than its own. So the fixed order is of no use if even the
+ * lightest of the disks that are not needed is heavier than every needed one that has room.
+ */
+static bool is_blocked(const struct wlu *wlu)
+{
+	double lightest = HUGE_VAL;
+	double vnode_load = 0;
+	for (size_t rank = wlu->most_needed; rank < wlu->snapshot->disk_count; rank++) {
+		size_t count = board_resident_count(wlu->board, wlu->order[rank]);
+		double load = wlu->disks[wlu->order[rank]].load.at[0];
+		if (count && load < lightest) {
+			lightest = load;
+			vnode_load = load / (double)count;
+		}
+	}
+	bool has_room = false;
+	for (size_t rank = 0; lightest < HUGE_VAL && rank < wlu->most_needed; rank++) {
+		const struct wlu_disk *disk = &wlu->disks[wlu->order[rank]];
+		if (disk->load.at[0] + vnode_load > disk->limit)
+			continue;
+		if (disk->load.at[0] + vnode_load > lightest)
+			return false;
+		has_room = true;
+	}
+	return has_room;
 }
 
 int wlu_init(struct wlu *wlu, const struct board *board, struct plan *plan)
@@ -208,10 +239,8 @@ int wlu_init(struct wlu *wlu, const struct board *board, struct plan *plan)
 	add_vnodes(wlu);
 	for (size_t p = 0; p < snapshot->disk_count; p++)
 		describe_disk(wlu, p);
-	int err = rank_disks(wlu);
-	if (!err)
-		count_needed(wlu);
-	return err;
+	int err = rank_disks(wlu, false);
+	return err || !is_blocked(wlu) ? err : rank_disks(wlu, true);
 }
 
 void wlu_free(struct wlu *wlu)

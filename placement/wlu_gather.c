@@ -129,28 +129,22 @@ static void make_first_copy(struct choice *choice)
 	wlu_accept(choice->wlu, &choice->best, false);
 }
 
-/*
- * If even the needed disks are light, it is not for lack of time that they would refuse a vnode. Any disk that is to
- * sleep later will then do.
- */
+/* In a sparse pool it is not for lack of time that the needed disks refuse a vnode. Any that sleeps later will do. */
 static struct choice begin_choice(struct wlu *wlu, size_t rank, size_t needed)
 {
-	bool sparse = needed && wlu_is_light(wlu, wlu->order[0]);
 	return (struct choice){.wlu = wlu,
 	                       .disk = wlu->order[rank],
 	                       .emptying_s = emptying_s(wlu, wlu->order[rank]),
-	                       .targets = sparse ? rank : needed,
+	                       .targets = wlu->sparse ? rank : needed,
 	                       .best.cost = HUGE_VAL};
 }
 
 void wlu_gather(struct wlu *wlu)
 {
-	size_t needed = 0;
-	size_t lasting = SIZE_MAX;
-	for (size_t i = 0; i < OUTLOOK_POINTS; i++) {
-		needed = MAX(needed, wlu->needed[i]);
-		lasting = i <= FIRST_COPY_POINT ? MIN(lasting, wlu->needed[i]) : lasting;
-	}
+	size_t needed = wlu->most_needed;
+	size_t lasting = needed;
+	for (size_t i = 0; i <= FIRST_COPY_POINT; i++)
+		lasting = MIN(lasting, wlu->needed[i]);
 	for (size_t p = 0; p < wlu->snapshot->disk_count; p++)
 		wlu->disks[p].exit_sought = false;
 

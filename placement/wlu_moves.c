@@ -12,7 +12,7 @@
 
 /* Of waking a disk that is not needed, and further of waking the last in order. */
 #define WAKE_COST_S 500
-#define LAST_DISK_COST_S 20000
+#define LAST_WAKE_COST_S 20000
 /* What is left of that if the disk is awake already. */
 #define AWAKE_COST_PART 0.05
 /* An exit prefers an empty disk to a full one by this much, and does not wait longer than this for it. */
@@ -45,24 +45,35 @@ double wlu_gain(const struct wlu *wlu, size_t v, size_t to)
 	return game_rounded(gain, magnitude);
 }
 
-/* How long it takes until the disk has had `work_s` to spare. */
-static double time_for_s(const struct wlu_disk *disk, double work_s)
+/* Follows the line through the points (from[i], to[i]), which rises, and goes on beyond the last. */
+static double interpolate(const double *from, const double *to, double value)
 {
 	size_t i = 1;
-	while (i + 1 < OUTLOOK_POINTS && disk->spare_s[i] < work_s)
+	while (i + 1 < OUTLOOK_POINTS && from[i] < value)
 		i++;
-	double along = (work_s - disk->spare_s[i - 1]) / (disk->spare_s[i] - disk->spare_s[i - 1]);
-	return FORECAST_STEP_S * (outlook_steps[i - 1] + along * (outlook_steps[i] - outlook_steps[i - 1]));
+	return to[i - 1] + (value - from[i - 1]) / (from[i] - from[i - 1]) * (to[i] - to[i - 1]);
+}
+
+/* When the disk will have had `work_s` to spare since `start_s`. */
+static double done_at_s(const struct wlu_disk *disk, double start_s, double work_s)
+{
+	double before_s = start_s > 0 ? interpolate(outlook_steps, disk->spare_s, start_s / FORECAST_STEP_S) : 0;
+	return FORECAST_STEP_S * interpolate(disk->spare_s, outlook_steps, before_s + work_s);
+}
+
+double wlu_end_s(const struct wlu *wlu, const struct wlu_option *option, double start_s)
+{
+	size_t from = wlu->snapshot->vnodes[option->vnode].disk;
+	double work_s = board_move_s(wlu->snapshot, from, option->to, option->diff_bytes, 1);
+	return MAX(done_at_s(&wlu->disks[from], start_s, work_s), done_at_s(&wlu->disks[option->to], start_s, work_s));
 }
 
 struct wlu_option wlu_option(const struct wlu *wlu, size_t v, size_t to, int64_t staged_bytes)
 {
-	const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[v];
-	int64_t diff_bytes = MAX(snapshot_diff_bytes(vnode, to) - staged_bytes, 0);
-	double work_s = board_move_s(wlu->snapshot, vnode->disk, to, diff_bytes, 1);
-	return (struct wlu_option){
-		v, to, diff_bytes,
-		MAX(time_for_s(&wlu->disks[vnode->disk], work_s), time_for_s(&wlu->disks[to], work_s))};
+	struct wlu_option option = {v, to, MAX(snapshot_diff_bytes(&wlu->snapshot->vnodes[v], to) - staged_bytes, 0),
+	                            0};
+	option.move_s = wlu_end_s(wlu, &option, 0);
+	return option;
 }
 
 double wlu_room_s(const struct wlu *wlu, size_t v, size_t to, const struct wlu_option *exit)
@@ -92,7 +103,7 @@ double wlu_early_cost_s(const struct wlu *wlu, size_t p, size_t needed)
 	if (disk->rank < needed)
 		return 0;
 	double cost_s =
-		WAKE_COST_S + LAST_DISK_COST_S * (double)(disk->rank + 1 - needed) / (double)wlu->snapshot->disk_count;
+		WAKE_COST_S + LAST_WAKE_COST_S * (double)(disk->rank + 1 - needed) / (double)wlu->snapshot->disk_count;
 	return disk->load.at[0] > 0 ? AWAKE_COST_PART * cost_s : cost_s;
 }
 
@@ -170,7 +181,7 @@ void wlu_add(struct wlu *wlu, const struct wlu_option *option, bool spreads)
 	}
 
 	project(wlu, option->vnode, option->to, 1);
-	double end_s = MAX(ends[0]->busy_s, ends[1]->busy_s) + option->move_s;
+	double end_s = wlu_end_s(wlu, option, MAX(ends[0]->busy_s, ends[1]->busy_s));
 	for (size_t i = 0; i < COUNT_OF(ends); i++) {
 		if (!ends[i]->moves++)
 			ends[i]->first_move = wlu->plan->move_count - 1;

@@ -83,10 +83,10 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 		if (offer.exit.vnode == SIZE_MAX || offer.exit.to == pressure->disk ||
 		    !will_last(wlu->snapshot, &offer.exit))
 			return;
-		wait_s = MAX(wait_s, wlu->disks[offer.exit.to].busy_s) + offer.exit.move_s;
+		wait_s = wlu_end_s(wlu, &offer.exit, MAX(wait_s, wlu->disks[offer.exit.to].busy_s));
 		cost_s += wlu_early_cost_s(wlu, offer.exit.to, pressure->needed);
 	}
-	double end_s = MAX(wait_s, source->busy_s) + offer.option.move_s;
+	double end_s = wlu_end_s(wlu, &offer.option, MAX(wait_s, source->busy_s));
 	double room_s = wlu_room_s(wlu, v, to, makes_room ? &offer.exit : NULL);
 	bool desperate = !makes_room && pressure->ceiling_in_s < LEAD_S / 2;
 	if (room_s < (desperate ? 0 : MAX(end_s, makes_room ? 0 : pressure->limit_in_s) + LEAD_S))

@@ -9,7 +9,7 @@ struct wlu_option {
 	size_t vnode; /* SIZE_MAX for none */
 	size_t to;
 	int64_t diff_bytes;
-	double move_s;
+	double move_s; /* if it began now */
 };
 
 #define WLU_NO_OPTION ((struct wlu_option){.vnode = SIZE_MAX})
@@ -57,6 +57,8 @@ struct wlu {
 	struct wlu_disk *disks;
 	size_t *order;                 /* the disks, from the one that is to sleep last */
 	size_t needed[OUTLOOK_POINTS]; /* how many of those the load needs */
+	size_t most_needed;
+	bool sparse; /* the first disk has the time for all of the load */
 
 	struct plan *plan; /* a move that was dropped has the vnode SIZE_MAX */
 	bool *planned;     /* by vnode */
@@ -78,7 +80,6 @@ void wlu_free(struct wlu *wlu);
 
 /* A disk's limit if its load's forecast has that variance. */
 double wlu_limit(const struct wlu *wlu, size_t disk, double variance);
-bool wlu_is_light(const struct wlu *wlu, size_t disk);
 
 /* When the disk's load, with `added` unless that is NULL, first exceeds `level`; HUGE_VAL if it never does. */
 double wlu_exceeds_in_s(const struct wlu_disk *disk, const struct outlook *added, double level);
@@ -88,6 +89,9 @@ double wlu_exceeds_in_s(const struct wlu_disk *disk, const struct outlook *added
 double wlu_gain(const struct wlu *wlu, size_t vnode, size_t to);
 
 struct wlu_option wlu_option(const struct wlu *wlu, size_t vnode, size_t to, int64_t staged_bytes);
+
+/* When the move would end if it began in `start_s`. On a disk whose load rises, a later move takes longer. */
+double wlu_end_s(const struct wlu *wlu, const struct wlu_option *option, double start_s);
 
 /* For how long `to` stays within its limit with the vnode, after `exit` unless that is NULL. -1 if it cannot take it.
  */

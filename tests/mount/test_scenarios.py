@@ -36,7 +36,8 @@ class Recount:
         with open(log / "loads.csv", newline="") as file:
             self.knots = [[float(cell) for cell in row] for row in list(csv.reader(file))[1:]]
         self.times = [knot[0] for knot in self.knots]
-        self.moves, self.placement, self.events = (rows(log / f"{name}.csv") for name in ("moves", "placement", "disks"))
+        self.moves, self.placement, self.events = map(rows, (log / "moves.csv", log / "placement.csv",
+                                                             log / "disks.csv"))
         self.taken = collections.defaultdict(dict)  # by step and disk: the share of its time that moves took
         self.arrivals = collections.defaultdict(list)
         for move in self.moves:
@@ -117,7 +118,8 @@ class Scenarios(unittest.TestCase):
         for move in sorted(recount.moves, key=lambda move: (move["start_s"], move["end_s"])):
             self.assertLessEqual(move["share"], 0.1)
             self.assertIn((move["to"] - move["from"]) % 20, (1, 2, 3, 17, 18, 19))
-            self.assertAlmostEqual(2 * move["bytes"], (move["end_s"] - move["start_s"]) * move["share"] * 110 * 50e3, delta=50)
+            disk_s = (move["end_s"] - move["start_s"]) * move["share"]
+            self.assertAlmostEqual(2 * move["bytes"], disk_s * 110 * 50e3, delta=50)
             for disk in move["from"], move["to"]:
                 self.assertGreaterEqual(move["start_s"], free_at[disk])
                 free_at[disk] = move["end_s"]
@@ -159,14 +161,16 @@ class Scenarios(unittest.TestCase):
         self.assertNotEqual(first["active_disks"], other["active_disks"])
 
     def test_wlu_beats_the_protocol_with_fewer_moves_and_no_overload(self):
-        ours, journals = simulate("paper", "--scale", "0.04", "--seed", "11", "--duration", "2d", "--policy", "wlu,wlu-paper")
+        ours, journals = simulate("paper", "--scale", "0.04", "--seed", "11", "--duration", "2d",
+                                  "--policy", "wlu,wlu-paper")
         self.assertGreater(ours["active_reduction_pct"], journals["active_reduction_pct"] + 3)
         self.assertGreater(journals["active_reduction_pct"], 8)
         self.assertLess(ours["migrations_per_vnode_day"], min(3, journals["migrations_per_vnode_day"]))
         self.assertLess(ours["random_max_response_ms"], 1000)
 
     def test_elastic_keeps_disks_fuller_than_fixed_destinations(self):
-        elastic, fixed = simulate("elastic-day", "--scale", "0.2", "--vnodes", "5000", "--warm-up", "1d", "--policy", "elastic,fixed")
+        elastic, fixed = simulate("elastic-day", "--scale", "0.2", "--vnodes", "5000", "--warm-up", "1d",
+                                  "--policy", "elastic,fixed")
         self.assertGreater(elastic["mean_load_pct"], fixed["mean_load_pct"] + 8)
         self.assertGreater(elastic["spares_taken"], 0)
         self.assertEqual(elastic["disk_wanted_pct"], 0)
@@ -174,7 +178,8 @@ class Scenarios(unittest.TestCase):
         self.assertGreater(short["disk_wanted_pct"], 30)
 
     def test_files_that_overload_a_disk_get_replicas(self):
-        hot = ["paper", "--scale", "0.1", "--files", "200000", "--vnodes", "3000", "--zipf", "1", "--warm-up", "0", "--duration", "12h"]
+        hot = ["paper", "--scale", "0.1", "--files", "200000", "--vnodes", "3000", "--zipf", "1",
+               "--warm-up", "0", "--duration", "12h"]
         journals, static = simulate(*hot, "--policy", "wlu-paper,static")
         self.assertEqual(static["replicas"], 0)
         self.assertGreater(journals["replicas"], 10)
@@ -195,7 +200,8 @@ class Scenarios(unittest.TestCase):
                          simulate("paper", "--scale", "0.01", *brief)["parameters"])
 
     def test_the_table_and_the_charts_name_each_policy(self):
-        table = run(BIN / "lullsim", "paper", *TINY, "--policy", "wlu", "--policy", "static", "--svg", self.root / "charts").stdout
+        table = run(BIN / "lullsim", "paper", *TINY, "--policy", "wlu", "--policy", "static",
+                    "--svg", self.root / "charts").stdout
         self.assertRegex(table, r"\nPolicy +wlu +static\nActive disks +\d+\.\d +20\.0\n")
         for name in "active-disks", "response-time", "moves":
             text = " ".join(ElementTree.parse(self.root / f"charts/{name}.svg").getroot().itertext())

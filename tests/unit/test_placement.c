@@ -139,6 +139,19 @@ static size_t count_loaded_disks(const struct model *model, double most_load)
 	return count;
 }
 
+TEST(the_default_policy_gathers_whichever_disk_is_the_heaviest)
+{
+	for (size_t heavy = 0; heavy < 4; heavy++) {
+		struct model model;
+		size_t moves = 0;
+		model_init(&model, 4);
+		for (size_t v = 0; v < 50; v++)
+			model_add(&model, v < 44 ? v % 4 : heavy, 0.05, 0.05);
+		play_to_rest(&model, &ours, &moves);
+		assert_int_equal(count_loaded_disks(&model, ours.limit), 3);
+	}
+}
+
 TEST(the_pool_gathers_and_spreads_as_far_as_the_load_allows)
 {
 	struct model model;
@@ -304,6 +317,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(every_proposed_move_raises_the_global_function_by_the_movers_gain),
+		cmocka_unit_test(the_default_policy_gathers_whichever_disk_is_the_heaviest),
 		cmocka_unit_test(the_pool_gathers_and_spreads_as_far_as_the_load_allows),
 		cmocka_unit_test(a_rising_load_spreads_before_the_disk_overloads),
 		cmocka_unit_test(an_idle_pool_moves_nothing),

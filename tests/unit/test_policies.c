@@ -276,6 +276,17 @@ TEST(reduction_empties_the_lightest_disk_of_a_group_only_if_all_of_it_can_go)
 	assert_int_equal(only_move(&model, "elastic").to, SIZE_MAX);
 }
 
+TEST(an_elastic_move_outlasts_the_burst_that_began_it)
+{
+	struct model model;
+	elastic_init(&model);
+	model.snapshot.vnode_count = 0;
+	model.running = (struct snapshot_move){.vnode = model_add(&model, 3, 0, 0), .to = 1};
+	assert_int_equal(only_move(&model, "elastic").to, SIZE_MAX);
+	model.snapshot.running_count = 1;
+	assert_int_equal(only_move(&model, "elastic").to, 1);
+}
+
 TEST(successors_fill_the_original_disks_from_the_first_and_only_then_the_others)
 {
 	struct model model;
@@ -323,6 +334,7 @@ int main(void)
 		cmocka_unit_test(extension_keeps_the_vnodes_of_one_disk_apart_and_within_capacity),
 		cmocka_unit_test(reduction_sends_a_vnode_home_but_wakes_no_disk_and_heeds_a_rising_load),
 		cmocka_unit_test(reduction_empties_the_lightest_disk_of_a_group_only_if_all_of_it_can_go),
+		cmocka_unit_test(an_elastic_move_outlasts_the_burst_that_began_it),
 		cmocka_unit_test(successors_fill_the_original_disks_from_the_first_and_only_then_the_others),
 		cmocka_unit_test(a_queue_settles_at_the_mean_of_pollaczek_and_khinchine_or_grows_by_the_excess),
 	};
