@@ -58,7 +58,8 @@ class WhatIf(unittest.TestCase):
             self.assertAlmostEqual(row["active_reduction_pct"], 100 * (1 - active_s / (5 * span_s)), places=5)
             self.assertAlmostEqual(row["power_reduction_pct"], 100 * (1 - joules / (45 * span_s)), places=5)
             self.assertAlmostEqual(row["migrations_per_vnode_day"], row["migrations"] / row["vnodes"] * 86400 / span_s)
-            self.assertTrue(12 < row["mean_response_ms"] <= row["max_response_ms"])
+            # Four in five accesses are reads, which seek for 12 ms.
+            self.assertTrue(0.8 * 12 < row["mean_response_ms"] <= row["max_response_ms"])
 
     def test_encoding_packing_and_order_change_no_figure_but_the_seed_does(self):
         shuffled = HEADER + "".join(random.Random(1).sample(LINES, len(LINES)))

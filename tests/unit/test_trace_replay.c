@@ -215,13 +215,16 @@ TEST(writes_beyond_the_pools_size_are_counted)
 
 TEST(what_comes_later_changes_nothing_before_it)
 {
-	struct series_point early[2][30];
+	struct series_point early[2][30] = {0};
 	for (int busy = 0; busy < 2; busy++) {
 		BENCH bench = bench_for(5 * HOUR_S);
 		read_often(&bench, 0, 5 * HOUR_S, 170, "/1/a", MB);
 		read_often(&bench, 0, 5 * HOUR_S, 1300, "/2/b", MB);
 		read_often(&bench, 2 * HOUR_S, 5 * HOUR_S, busy ? 5 : 5000, "/3/c", 50 * MB);
-		memcpy(early[busy], run(&bench, "wlu")->series.points, sizeof(early[busy]));
+		const struct series *series = &run(&bench, "wlu")->series;
+		assert_true(series->count > COUNT_OF(early[busy]));
+		for (size_t i = 0; i < MIN(series->count, COUNT_OF(early[busy])); i++)
+			early[busy][i] = series->points[i];
 	}
 	for (size_t i = 0; i < COUNT_OF(early[0]); i++) {
 		assert_near(early[0][i].active_disks, early[1][i].active_disks, 0);
