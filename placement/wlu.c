@@ -11,12 +11,13 @@
 static void resume(struct wlu *wlu, const struct snapshot_move *running)
 {
 	const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[running->vnode];
-	const struct wlu_disk *from = &wlu->disks[vnode->disk];
+	struct wlu_disk *from = &wlu->disks[vnode->disk];
 	const struct wlu_disk *to = &wlu->disks[running->to];
 	if (vnode->forecast.load <= 0 || !board_may_go_on(wlu->snapshot, running) || from->moves || to->moves)
 		return;
 
-	struct wlu_option option = wlu_option(wlu, running->vnode, running->to, running->staged_bytes);
+	from->running = running;
+	struct wlu_option option = wlu_option(wlu, running->vnode, running->to);
 	struct outlook own = forecast_outlook(&vnode->forecast);
 	if (wlu_exceeds_in_s(to, &own, to->ceiling) > option.move_s || wlu_gain(wlu, running->vnode, running->to) > 0)
 		wlu_add(wlu, &option, wlu_exceeds_in_s(from, NULL, from->limit) < HUGE_VAL);

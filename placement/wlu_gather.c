@@ -77,7 +77,7 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 			return;
 		offer.cost += offer.exit.move_s + wlu->disks[offer.exit.to].busy_s;
 	}
-	offer.option = wlu_option(wlu, v, to, 0);
+	offer.option = wlu_option(wlu, v, to);
 	offer.cost += offer.option.move_s + LAST_DISK_COST_S * (double)target->rank / (double)wlu->snapshot->disk_count;
 	if (offer.cost < choice->best.cost && wlu_room_s(wlu, v, to, makes_room ? &offer.exit : NULL) > STAY_S &&
 	    (makes_room || wlu_gain(wlu, v, to) > 0))

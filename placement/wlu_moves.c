@@ -68,10 +68,12 @@ double wlu_end_s(const struct wlu *wlu, const struct wlu_option *option, double 
 	return MAX(done_at_s(&wlu->disks[from], start_s, work_s), done_at_s(&wlu->disks[option->to], start_s, work_s));
 }
 
-struct wlu_option wlu_option(const struct wlu *wlu, size_t v, size_t to, int64_t staged_bytes)
+struct wlu_option wlu_option(const struct wlu *wlu, size_t v, size_t to)
 {
-	struct wlu_option option = {v, to, MAX(snapshot_diff_bytes(&wlu->snapshot->vnodes[v], to) - staged_bytes, 0),
-	                            0};
+	const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[v];
+	const struct snapshot_move *running = wlu->disks[vnode->disk].running;
+	int64_t staged_bytes = running && running->vnode == v && running->to == to ? running->staged_bytes : 0;
+	struct wlu_option option = {v, to, MAX(snapshot_diff_bytes(vnode, to) - staged_bytes, 0), 0};
 	option.move_s = wlu_end_s(wlu, &option, 0);
 	return option;
 }
@@ -132,7 +134,7 @@ struct wlu_option wlu_find_exit(struct wlu *wlu, size_t p, const struct wlu_exit
 			size_t to = vnode->holdings[i].disk;
 			if (!is_exit(wlu, *v, to, exits))
 				continue;
-			struct wlu_option option = wlu_option(wlu, *v, to, 0);
+			struct wlu_option option = wlu_option(wlu, *v, to);
 			double cost_s = option.move_s + wlu->disks[to].busy_s +
 			                wlu_early_cost_s(wlu, to, exits->needed) +
 			                FULL_EXIT_COST_S * wlu->disks[to].load.at[0] / wlu->disks[to].limit;

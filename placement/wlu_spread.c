@@ -71,7 +71,7 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 	if ((!makes_room && target->load.at[0] + load > MAX(target->limit, source->load.at[0])) ||
 	    cost_s >= choice->best.cost * load)
 		return;
-	struct wlu_offer offer = {.option = wlu_option(wlu, v, to, 0), .exit = WLU_NO_OPTION};
+	struct wlu_offer offer = {.option = wlu_option(wlu, v, to), .exit = WLU_NO_OPTION};
 	cost_s += offer.option.move_s;
 	if (cost_s >= choice->best.cost * load || !will_last(wlu->snapshot, &offer.option))
 		return;
@@ -173,6 +173,9 @@ static void relieve(struct wlu *wlu, size_t p)
 	struct choice choice = {.wlu = wlu, .best.cost = HUGE_VAL};
 	if (!find_pressure(wlu, p, &choice.pressure))
 		return;
+	const struct snapshot_move *running = wlu->disks[p].running;
+	if (running && can_leave(wlu, running->vnode))
+		consider(&choice, running->vnode, running->to, false);
 	consider_copies(&choice, false);
 	consider_copies(&choice, true);
 	consider_first_copies(&choice);

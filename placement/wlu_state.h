@@ -39,9 +39,10 @@ struct wlu_disk {
 	size_t routes;                  /* how many of those have a copy elsewhere; few are counted */
 	bool stays_awake;               /* whatever the policy does */
 
-	size_t moves;      /* in the plan */
-	size_t first_move; /* its index there */
-	double busy_s;     /* until the last of them ends */
+	const struct snapshot_move *running; /* from it, or NULL */
+	size_t moves;                        /* in the plan */
+	size_t first_move;                   /* its index there */
+	double busy_s;                       /* until the last of them ends */
 
 	bool exit_sought;
 	struct wlu_option exit;
@@ -88,7 +89,7 @@ double wlu_exceeds_in_s(const struct wlu_disk *disk, const struct outlook *added
 
 double wlu_gain(const struct wlu *wlu, size_t vnode, size_t to);
 
-struct wlu_option wlu_option(const struct wlu *wlu, size_t vnode, size_t to, int64_t staged_bytes);
+struct wlu_option wlu_option(const struct wlu *wlu, size_t vnode, size_t to);
 
 /* When the move would end if it began in `start_s`. On a disk whose load rises, a later move takes longer. */
 double wlu_end_s(const struct wlu *wlu, const struct wlu_option *option, double start_s);

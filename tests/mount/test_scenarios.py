@@ -138,10 +138,22 @@ class Scenarios(unittest.TestCase):
                 del began[route]
         self.assertGreater(checked, 100)
 
-    def test_copies_need_space(self):
-        roomy, tight = (simulate("paper", *TINY, "--disk-size", size) for size in ("500GB", "4GB"))
-        self.assertLess(tight["reused_pct"], roomy["reused_pct"] - 5)
-        self.assertGreater(tight["active_disks"], 200 / 16)
+    def test_copies_take_space_and_are_evicted_for_it(self):
+        def returns_to_nothing(vnodes_per_disk):
+            recount = self.logged("paper", *TINY, "--disk-size", f"{250 * vnodes_per_disk}MB")[1]
+            homes = collections.Counter(row["disk"] for row in recount.placement)
+            copied, left, count = collections.Counter(), set(), 0
+            for move in recount.moves:
+                copied[route := (move["vnode"], move["to"])] += move["bytes"]
+                if move["outcome"] == "completed":
+                    count += copied.pop(route) > 240e6 and route in left
+                    left.add((move["vnode"], move["from"]))
+                    homes.update({move["from"]: -1, move["to"]: 1})
+                    self.assertLessEqual(homes[move["to"]], vnodes_per_disk)
+            return count
+
+        self.assertEqual(returns_to_nothing(200), 0)
+        self.assertGreater(returns_to_nothing(14), 0)
 
     def test_a_policy_cannot_see_a_surge_coming(self):
         logs = [self.logged("paper", *TINY, "--surge", factor, "--surge-at", "26h")[1].moves for factor in ("1", "2")]

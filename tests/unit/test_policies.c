@@ -178,6 +178,19 @@ TEST(the_default_policy_makes_room_on_a_copys_disk_rather_than_copy_anew)
 	assert_true(plan.moves[1].vnode == last && plan.moves[1].to == 0);
 }
 
+TEST(an_overloaded_disk_finishes_the_large_file_that_it_has_half_copied)
+{
+	struct model model;
+	model_init(&model, 3);
+	size_t hotter = model_add(&model, 0, 0.6, 0.6);
+	size_t begun = model_add(&model, 0, 0.5, 0.5);
+	assert_int_equal(only_move(&model, "wlu").vnode, hotter);
+	model.running = (struct snapshot_move){.vnode = begun, .to = 2, .staged_bytes = 5 * GIB};
+	model.snapshot.running_count = 1;
+	struct planned_move move = only_move(&model, "wlu");
+	assert_true(move.vnode == begun && move.to == 2);
+}
+
 TEST(light_disks_gather_even_if_the_hub_is_lighter_still)
 {
 	struct model model;
@@ -329,6 +342,7 @@ int main(void)
 		cmocka_unit_test(a_long_gap_keeps_the_time_of_day),
 		cmocka_unit_test(the_default_policy_spreads_along_a_route_and_lends_clients_a_part_of_the_moves_share),
 		cmocka_unit_test(the_default_policy_makes_room_on_a_copys_disk_rather_than_copy_anew),
+		cmocka_unit_test(an_overloaded_disk_finishes_the_large_file_that_it_has_half_copied),
 		cmocka_unit_test(light_disks_gather_even_if_the_hub_is_lighter_still),
 		cmocka_unit_test(extension_takes_the_papers_cases_in_order),
 		cmocka_unit_test(extension_keeps_the_vnodes_of_one_disk_apart_and_within_capacity),
