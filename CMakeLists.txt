@@ -78,6 +78,7 @@ target_link_libraries(lullsim PRIVATE sim)
 
 install(TARGETS lullfs mkfs.lullfs lullctl lullsim)
 install(DIRECTORY man/ DESTINATION ${CMAKE_INSTALL_MANDIR}/man8 FILES_MATCHING PATTERN "*.8")
+install(FILES man/lullsim.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 
 if(BUILD_TESTING)
 	add_subdirectory(tests)
