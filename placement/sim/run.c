@@ -4,7 +4,7 @@
 #include "base/progress.h"
 #include "placement/policy.h"
 #include "placement/sim/fixed.h"
-#include "placement/sim/relief.h"
+#include "placement/sim/replicas.h"
 
 #include <math.h>
 #include <string.h>
@@ -96,7 +96,7 @@ static int step(struct run *run, double start_s)
 	end_minute(run);
 	if (!run->policy || policy_replicas(run->policy) == POLICY_NO_REPLICAS)
 		return 0;
-	return relief_replicate(&run->pool, run->workload, run->tally.disks, &run->outcome->replicas);
+	return replicas_make(&run->pool, run->workload, run->tally.disks, &run->outcome->replicas);
 }
 
 static int run_steps(struct run *run, const char *title)

@@ -4,4 +4,4 @@
 #include "placement/sim/tally.h"
 
 /* Makes at most one replica for each overloaded disk, and counts it in `replicas`. Returns 0 or -ENOMEM. */
-int relief_replicate(const struct pool *pool, struct workload *workload, struct tally_disk *disks, double *replicas);
+int replicas_make(const struct pool *pool, struct workload *workload, struct tally_disk *disks, double *replicas);

@@ -1,6 +1,7 @@
-#include "placement/sim/relief.h"
+#include "placement/sim/replicas.h"
 
 #include "placement/board.h"
+#include "placement/relief.h"
 
 /* As in the journal, a replica joins a vnode on the disk that has the least load, and moves with that. */
 static size_t choose_host(const struct snapshot *snapshot, const struct tally_disk *disks, size_t source)
@@ -18,14 +19,16 @@ static size_t choose_host(const struct snapshot *snapshot, const struct tally_di
 	return best;
 }
 
-int relief_replicate(const struct pool *pool, struct workload *workload, struct tally_disk *disks, double *replicas)
+int replicas_make(const struct pool *pool, struct workload *workload, struct tally_disk *disks, double *replicas)
 {
 	const struct snapshot *snapshot = &pool->snapshot;
 	for (size_t v = 0; v < snapshot->vnode_count; v++) {
 		size_t p = snapshot->vnodes[v].disk;
 		size_t file = 0;
 		double load = disks[p].load > snapshot->beta ? workload_busiest_file(workload, v, &file) : 0;
-		size_t host = load > snapshot->beta / 2 ? choose_host(snapshot, disks, p) : SIZE_MAX;
+		enum relief relief = relief_judge(&(struct heat_reader){.load = load, .rereads = true}, snapshot->beta,
+		                                  false, false);
+		size_t host = relief == RELIEF_COPY ? choose_host(snapshot, disks, p) : SIZE_MAX;
 		if (host == SIZE_MAX || disks[snapshot->vnodes[host].disk].load >= disks[p].load)
 			continue;
 		int err = workload_replicate(workload, file, host);
