@@ -59,6 +59,12 @@ double board_move_share(const struct snapshot *snapshot, double use)
 	return share;
 }
 
+double board_hurried_share(const struct snapshot *snapshot, double use)
+{
+	double part = (1 - snapshot->beta) / SHARE_PARTS / 4;
+	return MAX(MIN(floor((1 - use) / part - 1) * part, 1 - snapshot->beta), board_move_share(snapshot, use));
+}
+
 double board_move_s(const struct snapshot *snapshot, size_t from, size_t to, int64_t bytes, double share)
 {
 	double bandwidth = MIN(snapshot->disks[from].bandwidth, snapshot->disks[to].bandwidth);

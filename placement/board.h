@@ -65,5 +65,8 @@ bool board_may_go_on(const struct snapshot *snapshot, const struct snapshot_move
 /* The share of their time that a move may take from two disks, of which the busier has `use` of its capacity. */
 double board_move_share(const struct snapshot *snapshot, double use);
 
+/* The same for a move that is late, and leaves next to nothing unused. */
+double board_hurried_share(const struct snapshot *snapshot, double use);
+
 /* How long it takes to copy `bytes` between two disks at that share, and to read them back. */
 double board_move_s(const struct snapshot *snapshot, size_t from, size_t to, int64_t bytes, double share);

@@ -58,10 +58,22 @@ static inline void add_load(struct wlu_disk *disk, const struct forecast *foreca
 	disk->variance += (double)forecast->variance;
 }
 
+/*
+ * From 0 to 1, highest for the disk that is to sleep last. It follows the golden ratio, so that every neighbourhood has
+ * its share of disks that sleep early and that sleep late.
+ */
+static double fixed_order(size_t p)
+{
+	double turns = (double)p * GOLDEN_RATIO;
+	return 1 - (turns - (double)(int64_t)turns);
+}
+
+/* While the load rises, a copy on a disk that is earlier in order is of little use: that disk is full as well. */
 static bool has_route(const struct snapshot_vnode *vnode)
 {
 	for (size_t i = 0; i < vnode->holding_count; i++)
-		if (vnode->holdings[i].disk != vnode->disk && 2 * vnode->holdings[i].current_bytes > vnode->size_bytes)
+		if (2 * vnode->holdings[i].current_bytes > vnode->size_bytes &&
+		    fixed_order(vnode->holdings[i].disk) < fixed_order(vnode->disk))
 			return true;
 	return false;
 }
@@ -85,6 +97,7 @@ static void add_vnodes(struct wlu *wlu)
 /* A move counts on no more than clients will leave, unless they overload the disk already. */
 static void add_spare_time(const struct snapshot *snapshot, double capacity, struct wlu_disk *disk)
 {
+	disk->hurried_share = board_hurried_share(snapshot, MAX(disk->load.at[0], disk->load.at[1]) / capacity);
 	double share = disk->move_share =
 		board_move_share(snapshot, MAX(disk->load.at[0], disk->load.at[1]) / capacity);
 	for (size_t i = 1; i < OUTLOOK_POINTS; i++) {
@@ -126,16 +139,12 @@ struct standing {
 	size_t disk;
 };
 
-/*
- * Of light disks, the lightest is emptied first. The others have a fixed order, which is what makes routes repeat. It
- * follows the golden ratio, so that every neighbourhood has its share of disks that sleep early and that sleep late.
- */
+/* Of light disks, the lightest is emptied first. The others have a fixed order, which is what makes routes repeat. */
 static double standing_of(const struct wlu *wlu, size_t p, bool by_load)
 {
 	const struct snapshot_disk *given = &wlu->snapshot->disks[p];
 	const struct wlu_disk *disk = &wlu->disks[p];
-	double turns = (double)p * GOLDEN_RATIO;
-	double fixed = (1 - (turns - (double)(uint64_t)turns)) / 2;
+	double fixed = fixed_order(p) / 2;
 	if (!given->size_bytes || given->leaving)
 		return GONE + fixed;
 	if (disk->stays_awake)

@@ -171,10 +171,12 @@ void wlu_add(struct wlu *wlu, const struct wlu_option *option, bool spreads)
 {
 	size_t from = wlu->snapshot->vnodes[option->vnode].disk;
 	struct wlu_disk *ends[] = {&wlu->disks[from], &wlu->disks[option->to]};
+	double end_s = wlu_end_s(wlu, option, MAX(ends[0]->busy_s, ends[1]->busy_s));
+	double share = end_s > ends[0]->ceiling_in_s ? ends[0]->hurried_share : ends[0]->move_share;
 	struct planned_move move = {.vnode = option->vnode,
 	                            .to = option->to,
 	                            .gain = wlu_gain(wlu, option->vnode, option->to),
-	                            .share = MIN(ends[0]->move_share, ends[1]->move_share),
+	                            .share = MIN(share, ends[1]->move_share),
 	                            .spreads = spreads};
 	move.priority = move.gain / game_move_s(wlu->snapshot, from, option->to, option->diff_bytes);
 	if (ARRAY_APPEND(wlu->plan->moves, wlu->plan->move_count, move)) {
@@ -183,7 +185,6 @@ void wlu_add(struct wlu *wlu, const struct wlu_option *option, bool spreads)
 	}
 
 	project(wlu, option->vnode, option->to, 1);
-	double end_s = wlu_end_s(wlu, option, MAX(ends[0]->busy_s, ends[1]->busy_s));
 	for (size_t i = 0; i < COUNT_OF(ends); i++) {
 		if (!ends[i]->moves++)
 			ends[i]->first_move = wlu->plan->move_count - 1;

@@ -9,6 +9,8 @@
 
 /* A move is meant to end so long before its source reaches the limit, and its target to have room for so long after. */
 #define LEAD_S 600
+/* A disk with few routes may need a first copy next, which it can finish only while it is well below its limit. */
+#define FAR_LEAD_S 1500
 /* How far ahead a disk looks if it has routes, and if it has to reckon with a first copy. */
 #define NEAR_S 1500
 #define FAR_S 5400
@@ -88,7 +90,7 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 	}
 	double end_s = wlu_end_s(wlu, &offer.option, MAX(wait_s, source->busy_s));
 	double room_s = wlu_room_s(wlu, v, to, makes_room ? &offer.exit : NULL);
-	bool desperate = !makes_room && pressure->ceiling_in_s < LEAD_S / 2;
+	bool desperate = !makes_room && pressure->ceiling_in_s < MAX(LEAD_S / 2.0, end_s);
 	if (room_s < (desperate ? 0 : MAX(end_s, makes_room ? 0 : pressure->limit_in_s) + LEAD_S))
 		return;
 
@@ -173,13 +175,20 @@ static void relieve(struct wlu *wlu, size_t p)
 	struct choice choice = {.wlu = wlu, .best.cost = HUGE_VAL};
 	if (!find_pressure(wlu, p, &choice.pressure))
 		return;
+
+	/* The move that was dropped for being late goes on, unless another is better. */
 	const struct snapshot_move *running = wlu->disks[p].running;
-	if (running && can_leave(wlu, running->vnode))
+	bool dropped = running && can_leave(wlu, running->vnode);
+	if (dropped)
 		consider(&choice, running->vnode, running->to, false);
 	consider_copies(&choice, false);
 	consider_copies(&choice, true);
 	consider_first_copies(&choice);
-	if (choice.best.cost == HUGE_VAL || choice.pressure.limit_in_s > choice.end_s + LEAD_S)
+	if (choice.best.cost == HUGE_VAL && dropped && !wlu->disks[running->to].moves)
+		choice.best = (struct wlu_offer){wlu_option(wlu, running->vnode, running->to), WLU_NO_OPTION, 0};
+
+	double lead_s = wlu->disks[p].routes < WLU_ENOUGH_ROUTES ? FAR_LEAD_S : LEAD_S;
+	if (choice.best.cost == HUGE_VAL || (!dropped && choice.pressure.limit_in_s > choice.end_s + lead_s))
 		return;
 	if (choice.preempts)
 		wlu_drop(wlu, choice.best.option.to);

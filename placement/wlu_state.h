@@ -32,11 +32,12 @@ struct wlu_disk {
 	size_t rank;                    /* its place in `order` */
 	double ceiling;                 /* the load that must not be reached: it leaves a move next to no time */
 	double ceiling_in_s;            /* when it will be, if no move ends */
-	double move_share;              /* what a move can take now */
+	double hurried_share;           /* what a late move can take now */
+	double move_share;              /* and what another can */
 	double spare_s[OUTLOOK_POINTS]; /* and the sum of that up to each point of the outlook */
 	double streak_s;                /* the longest of its vnodes' */
 	double home_bytes;              /* of its vnodes that have a load */
-	size_t routes;                  /* how many of those have a copy elsewhere; few are counted */
+	size_t routes;                  /* how many of those have a copy to spread to; few are counted */
 	bool stays_awake;               /* whatever the policy does */
 
 	const struct snapshot_move *running; /* from it, or NULL */
@@ -49,7 +50,7 @@ struct wlu_disk {
 };
 
 /* A disk with so many routes is unlikely to find all of them blocked. */
-#define WLU_ENOUGH_ROUTES 4
+#define WLU_ENOUGH_ROUTES 2
 
 struct wlu {
 	const struct board *board;

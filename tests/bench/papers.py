@@ -76,12 +76,14 @@ def print_row(*texts: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="only these")
+    parser.add_argument("--policy", choices=sorted({row.policy for row in ROWS}), help="only its rows")
     parser.add_argument("--lullsim", type=Path, default=Path(__file__).resolve().parents[2] / "build/bin/lullsim")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     rows = [row for row in ROWS if not arguments.scenarios or row.command.split()[0] in arguments.scenarios]
     if unknown := set(arguments.scenarios) - {row.command for row in rows}:
         parser.error(f"no such row: {', '.join(sorted(unknown))}")
+    rows = [row for row in rows if arguments.policy in (None, row.policy)]
     if not os.access(arguments.lullsim, os.X_OK):
         parser.error(f"{arguments.lullsim} is not there; build it with scripts/test")
 

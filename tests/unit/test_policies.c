@@ -68,6 +68,8 @@ TEST(clients_and_a_move_together_stay_within_capacity)
 	for (int permille = 0; permille < 999; permille++) {
 		double share = board_move_share(&snapshot, permille / 1000.0);
 		assert_true(share > 0 && share <= 0.1 && permille / 1000.0 + share < 1);
+		double hurried = board_hurried_share(&snapshot, permille / 1000.0);
+		assert_true(hurried >= share && hurried <= 0.1 && permille / 1000.0 + hurried < 1);
 	}
 	assert_near(board_move_share(&snapshot, 0.85), 0.1, 1e-12);
 	assert_near(board_move_share(&snapshot, 1.5), 0.1, 1e-12);
@@ -189,6 +191,17 @@ TEST(an_overloaded_disk_finishes_the_large_file_that_it_has_half_copied)
 	model.snapshot.running_count = 1;
 	struct planned_move move = only_move(&model, "wlu");
 	assert_true(move.vnode == begun && move.to == 2);
+}
+
+TEST(a_move_that_would_end_too_late_takes_nearly_all_that_clients_leave)
+{
+	struct model model;
+	model_init(&model, 2);
+	for (size_t v = 0; v < 10; v++)
+		model_add(&model, 0, 0.094, 0.092);
+	assert_near(only_move(&model, "wlu").share, 0.05, 0.003);
+	model_leave_copies(&model, 0, 1, 10 * GIB - MIB);
+	assert_near(only_move(&model, "wlu").share, 0.03, 1e-9);
 }
 
 TEST(light_disks_gather_even_if_the_hub_is_lighter_still)
@@ -343,6 +356,7 @@ int main(void)
 		cmocka_unit_test(the_default_policy_spreads_along_a_route_and_lends_clients_a_part_of_the_moves_share),
 		cmocka_unit_test(the_default_policy_makes_room_on_a_copys_disk_rather_than_copy_anew),
 		cmocka_unit_test(an_overloaded_disk_finishes_the_large_file_that_it_has_half_copied),
+		cmocka_unit_test(a_move_that_would_end_too_late_takes_nearly_all_that_clients_leave),
 		cmocka_unit_test(light_disks_gather_even_if_the_hub_is_lighter_still),
 		cmocka_unit_test(extension_takes_the_papers_cases_in_order),
 		cmocka_unit_test(extension_keeps_the_vnodes_of_one_disk_apart_and_within_capacity),
