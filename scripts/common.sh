@@ -30,11 +30,31 @@ need_build_packages() {
 		libjansson-dev libsgutils2-dev uthash-dev python3
 }
 
-# build DIRECTORY [CMAKE_OPTION...]
-build() {
+need_test_packages() {
+	need_build_packages
+	need_packages libcmocka-dev acl attr btrfs-progs e2fsprogs git mount rsync strace util-linux xfsprogs
+}
+
+# configure DIRECTORY [CMAKE_OPTION...]
+configure() {
 	local directory=$1 generator=(-G Ninja)
 	shift
 	[[ ! -e $directory/CMakeCache.txt ]] || generator=()
 	cmake -S "$root" -B "$directory" "${generator[@]}" --log-level=WARNING "$@" >/dev/null
-	cmake --build "$directory"
+}
+
+# build DIRECTORY [CMAKE_OPTION...]
+build() {
+	configure "$@" && cmake --build "$1"
+}
+
+# The same, but it shows the build's output only after a failure.
+build_quietly() {
+	local log
+	need_build_packages >&2
+	echo "Building" >&2
+	log=$(build "$@" 2>&1) || {
+		echo "$log" >&2
+		return 1
+	}
 }

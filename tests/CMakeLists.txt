@@ -1,8 +1,16 @@
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
 
+get_directory_property(targets DIRECTORY ${PROJECT_SOURCE_DIR} BUILDSYSTEM_TARGETS)
+foreach(target IN LISTS targets)
+	get_target_property(type ${target} TYPE)
+	if(type STREQUAL STATIC_LIBRARY)
+		list(APPEND layers ${target})
+	endif()
+endforeach()
+
 add_library(rig STATIC unit/rig.c)
-target_link_libraries(rig PUBLIC engine mkfs sim PkgConfig::CMOCKA)
+target_link_libraries(rig PUBLIC ${layers} PkgConfig::CMOCKA)
 
 file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
 foreach(source IN LISTS unit_tests)
@@ -12,6 +20,25 @@ foreach(source IN LISTS unit_tests)
 	set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 	add_test(NAME unit/${name} COMMAND ${name})
 	set_tests_properties(unit/${name} PROPERTIES TIMEOUT 300)
+endforeach()
+
+# scripts/fuzz builds these with libFuzzer. In any other build each replays its seeds, as a test.
+add_custom_target(fuzzers)
+add_library(replay OBJECT fuzz/replay.c)
+file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/fuzz_*.c)
+foreach(source IN LISTS fuzz_targets)
+	cmake_path(GET source STEM name)
+	string(REGEX REPLACE "^fuzz_" "" subject ${name})
+	add_executable(${name} ${source})
+	add_dependencies(fuzzers ${name})
+	target_link_libraries(${name} PRIVATE ${layers})
+	set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+	if(LULLFS_SANITIZE MATCHES fuzzer-no-link)
+		target_link_options(${name} PRIVATE -fsanitize=fuzzer)
+	else()
+		target_link_libraries(${name} PRIVATE replay)
+		add_test(NAME fuzz/${subject} COMMAND ${name} ${CMAKE_CURRENT_SOURCE_DIR}/fuzz/corpus/${subject})
+	endif()
 endforeach()
 
 # For scripts/test-drives, which runs it in a guest.
