@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 
 #define OPEN_FLAGS (O_NOFOLLOW | O_CLOEXEC | O_NONBLOCK)
 
@@ -63,6 +64,8 @@ int backing_stat(int fd, struct backing_status *status)
 	struct stat seen;
 	if (fstat(fd, &seen))
 		return last_error();
+	if (!S_ISREG(seen.st_mode))
+		return -EINVAL;
 	*status = (struct backing_status){.size = seen.st_size, .bytes = seen.st_blocks * 512, .mtime = seen.st_mtim};
 	return 0;
 }
@@ -73,6 +76,11 @@ int backing_read(int fd, void *buffer, size_t size, int64_t offset)
 	if (count < 0)
 		return (int)count;
 	return (size_t)count == size ? 0 : -ENODATA;
+}
+
+bool backing_read_cached(int fd, void *buffer, size_t size, int64_t offset)
+{
+	return preadv2(fd, &(struct iovec){buffer, size}, 1, offset, RWF_NOWAIT) == (ssize_t)size;
 }
 
 static int apply(int fd, const struct change *change, size_t *written)
@@ -102,9 +110,9 @@ int64_t backing_seek(int fd, int64_t offset, int whence)
 	return found < 0 ? last_error() : found;
 }
 
-void backing_start_sync(int fd)
+int backing_start_sync(int fd)
 {
-	sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+	return check_call(sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE));
 }
 
 int backing_sync(int fd)
@@ -112,7 +120,13 @@ int backing_sync(int fd)
 	return check_call(fsync(fd));
 }
 
-void backing_uncache(int fd)
+int backing_uncache(int fd)
 {
-	posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	return -posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+int backing_prove_writable(int fd)
+{
+	int err = check_call(futimens(fd, NULL));
+	return err ? err : backing_sync(fd);
 }

@@ -46,10 +46,13 @@ int backing_open(const struct disk *disk, const struct backing_name *name);
 /* A file that is not there counts as removed. */
 int backing_remove(const struct disk *disk, const struct backing_name *name);
 
+/* Returns -EINVAL for anything but a regular file. */
 int backing_stat(int fd, struct backing_status *status);
 
 /* Reads exactly `size` bytes. A file that ends before them gives -ENODATA. */
 int backing_read(int fd, void *buffer, size_t size, int64_t offset);
+/* The same if all of it is in memory. Returns whether it was. */
+bool backing_read_cached(int fd, void *buffer, size_t size, int64_t offset);
 
 /* `written`, if not NULL, gets how much of a write went in, which can be above 0 after a failure. */
 int backing_change(int fd, const struct change *change, size_t *written);
@@ -58,7 +61,9 @@ int backing_change(int fd, const struct change *change, size_t *written);
 int64_t backing_seek(int fd, int64_t offset, int whence);
 
 /* Starts writing the file out, and does not wait. */
-void backing_start_sync(int fd);
+int backing_start_sync(int fd);
 int backing_sync(int fd);
 /* Drops the cached pages of a synced file, so that the next read comes from the device. */
-void backing_uncache(int fd);
+int backing_uncache(int fd);
+/* Shows that the disk takes writes now, by durably giving the file a new time. */
+int backing_prove_writable(int fd);

@@ -297,6 +297,7 @@ int device_add_counters(const struct device *device, struct drive_counters *coun
 	for (size_t i = 0; i < COUNT_OF(columns); i++)
 		columns[i] = strtoull(rest, &rest, 10);
 	counters->sectors += columns[STAT_READ_SECTORS] + columns[STAT_WRITE_SECTORS] + columns[STAT_DISCARD_SECTORS];
+	counters->written_sectors += columns[STAT_WRITE_SECTORS] + columns[STAT_DISCARD_SECTORS];
 	counters->in_flight += columns[STAT_IN_FLIGHT];
 	return 0;
 }

@@ -3,6 +3,7 @@
 #include "base/cleanup.h"
 #include "base/io.h"
 #include "base/units.h"
+#include "fs/disk/watch.h"
 
 #include <fcntl.h>
 #include <linux/btrfs.h>
@@ -12,17 +13,37 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
+#include <sys/statvfs.h>
 
 #define LABEL_NAME "label"
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+/* How long a filesystem that is not local gets to tell its free space. */
+#define SPACE_WAIT_S 1.0
+
+/* What using a disk teaches about it. */
+struct findings {
+	pthread_mutex_t sync_lock; /* held during a sync, so that none succeeds before another's failure is recorded */
+	_Atomic int sync_err;
+
+	pthread_mutex_t space_lock; /* guards the rest */
+	struct disk_space space;
+	uint64_t answers; /* to questions for the space */
+	uint64_t awaited_answer;
+};
 
 struct disk {
 	struct label label;
 	int private_fd; /* holds the flock that keeps other processes out */
 	int vnodes_fd;
-	dev_t device;
-	ino_t inode;
-	unsigned char filesystem[BTRFS_FSID_SIZE];
+	struct watch *watch;
+	struct findings *findings;
+
+	/* Only detaching and reattaching changes these, and what the two descriptors stand for. */
+	_Atomic bool detached;
+	_Atomic bool local;
+	_Atomic uint64_t device;
+	_Atomic uint64_t inode;
+	_Atomic uint64_t filesystem;
 };
 
 static int open_root(const char *path)
@@ -94,8 +115,21 @@ void disk_unformat(const char *path)
 		return;
 	if (unlinkat(root_fd, DISK_VNODES_PATH, AT_REMOVEDIR) && errno != ENOENT)
 		return;
+	unlinkat(root_fd, DISK_PRIVATE_NAME "/" DISK_PENDING_NAME, AT_REMOVEDIR);
 	unlinkat(root_fd, DISK_PRIVATE_NAME "/" LABEL_NAME, 0);
 	unlinkat(root_fd, DISK_PRIVATE_NAME, AT_REMOVEDIR);
+}
+
+static struct disk_space space_of(const struct statfs *seen)
+{
+	return (struct disk_space){
+		.size_bytes = (int64_t)seen->f_blocks * seen->f_frsize,
+		.free_bytes = (int64_t)seen->f_bfree * seen->f_frsize,
+		.available_bytes = (int64_t)seen->f_bavail * seen->f_frsize,
+		/* btrfs has no fixed number of inodes, and reports none. */
+		.free_files = (int64_t)(seen->f_files ? seen->f_ffree : seen->f_bavail),
+		.read_only = seen->f_flags & ST_RDONLY,
+	};
 }
 
 static int identify(struct disk *disk)
@@ -104,15 +138,19 @@ static int identify(struct disk *disk)
 	struct statfs filesystem;
 	if (fstatat(disk->private_fd, "..", &root, 0) || fstatfs(disk->private_fd, &filesystem))
 		return last_error();
+	uint32_t type = (uint32_t)filesystem.f_type;
+	disk->local = type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC ||
+	              type == F2FS_SUPER_MAGIC || type == TMPFS_MAGIC;
 	disk->device = root.st_dev;
 	disk->inode = root.st_ino;
+	disk->findings->space = space_of(&filesystem);
 
 	/* Each subvolume of a btrfs has a device number of its own. */
 	struct btrfs_ioctl_fs_info_args btrfs = {0};
-	if (filesystem.f_type == BTRFS_SUPER_MAGIC && !ioctl(disk->private_fd, BTRFS_IOC_FS_INFO, &btrfs))
-		memcpy(disk->filesystem, btrfs.fsid, sizeof(disk->filesystem));
-	else
-		memcpy(disk->filesystem, &root.st_dev, sizeof(root.st_dev));
+	uint64_t id = root.st_dev;
+	if (type == BTRFS_SUPER_MAGIC && !ioctl(disk->private_fd, BTRFS_IOC_FS_INFO, &btrfs))
+		memcpy(&id, btrfs.fsid, sizeof(id));
+	disk->filesystem = id;
 	return 0;
 }
 
@@ -135,9 +173,13 @@ static int attach(struct disk *disk, const char *path, struct error *error)
 int disk_open(struct disk **out, const char *path, struct error *error)
 {
 	struct disk *disk = malloc(sizeof(*disk));
-	if (!disk)
+	AUTO_FREE struct findings *findings = malloc(sizeof(*findings));
+	if (!disk || !findings) {
+		free(disk);
 		return error_set_errno(error, -ENOMEM, "disk %s", path);
-	*disk = (struct disk){.private_fd = -1, .vnodes_fd = -1};
+	}
+	*findings = (struct findings){.sync_lock = PTHREAD_MUTEX_INITIALIZER, .space_lock = PTHREAD_MUTEX_INITIALIZER};
+	*disk = (struct disk){.private_fd = -1, .vnodes_fd = -1, .findings = TAKE(findings)};
 
 	int err = attach(disk, path, error);
 	if (err)
@@ -153,7 +195,61 @@ void disk_close(struct disk *disk)
 		return;
 	cleanup_close(&disk->vnodes_fd);
 	cleanup_close(&disk->private_fd);
+	free(disk->findings);
 	free(disk);
+}
+
+int disk_private_fd(const struct disk *disk)
+{
+	return disk->private_fd;
+}
+
+void disk_set_watch(struct disk *disk, struct watch *watch)
+{
+	disk->watch = watch;
+}
+
+struct watch *disk_watch(const struct disk *disk)
+{
+	return disk->watch;
+}
+
+/* The numbers stay open throughout, so a thread that is about to use one cannot reach some other file. */
+static int replace_descriptors(const struct disk *disk, int private_fd, int vnodes_fd)
+{
+	int err = check_call(dup3(vnodes_fd, disk->vnodes_fd, O_CLOEXEC));
+	return err ? err : check_call(dup3(private_fd, disk->private_fd, O_CLOEXEC));
+}
+
+int disk_detach(struct disk *disk)
+{
+	disk->detached = true;
+	AUTO_CLOSE int nothing_fd = check_fd(open("/dev/null", O_PATH | O_CLOEXEC));
+	return nothing_fd < 0 ? nothing_fd : replace_descriptors(disk, nothing_fd, nothing_fd);
+}
+
+bool disk_is_detached(const struct disk *disk)
+{
+	return disk->detached;
+}
+
+int disk_reattach(struct disk *disk, const struct disk *fresh)
+{
+	int err = replace_descriptors(disk, fresh->private_fd, fresh->vnodes_fd);
+	if (err)
+		return err;
+	disk->local = fresh->local;
+	disk->device = fresh->device;
+	disk->inode = fresh->inode;
+	disk->filesystem = fresh->filesystem;
+	disk->findings->sync_err = 0;
+	disk->detached = false;
+	return 0;
+}
+
+bool disk_is_local(const struct disk *disk)
+{
+	return disk->local;
 }
 
 const struct label *disk_label(const struct disk *disk)
@@ -163,27 +259,62 @@ const struct label *disk_label(const struct disk *disk)
 
 bool disk_shares_filesystem(const struct disk *a, const struct disk *b)
 {
-	return !memcmp(a->filesystem, b->filesystem, sizeof(a->filesystem));
+	return a->filesystem == b->filesystem && !a->detached && !b->detached;
 }
 
 bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode)
 {
-	return disk->device == device && disk->inode == inode;
+	return !disk->detached && disk->device == device && disk->inode == inode;
 }
 
-int disk_get_space(const struct disk *disk, struct disk_space *space)
+static int ask_space(const struct disk *disk, struct disk_space *space)
 {
 	struct statfs seen;
 	if (fstatfs(disk->private_fd, &seen))
 		return last_error();
-	*space = (struct disk_space){
-		.size_bytes = (int64_t)seen.f_blocks * seen.f_frsize,
-		.free_bytes = (int64_t)seen.f_bfree * seen.f_frsize,
-		.available_bytes = (int64_t)seen.f_bavail * seen.f_frsize,
-		/* btrfs has no fixed number of inodes, and reports none. */
-		.free_files = (int64_t)(seen.f_files ? seen.f_ffree : seen.f_bavail),
-	};
+	*space = space_of(&seen);
 	return 0;
+}
+
+static int64_t run_ask_space(const struct errand *errand)
+{
+	struct findings *findings = errand->disk->findings;
+	struct disk_space space;
+	int err = ask_space(errand->disk, &space);
+	GUARD(&findings->space_lock);
+	if (!err)
+		findings->space = space;
+	findings->answers++;
+	return err;
+}
+
+static uint64_t count_answers(struct findings *findings, bool *overdue)
+{
+	GUARD(&findings->space_lock);
+	*overdue = findings->answers < findings->awaited_answer;
+	return findings->answers;
+}
+
+int disk_get_space(const struct disk *disk, struct disk_space *space)
+{
+	if (disk->detached)
+		return -ENODEV;
+	if (disk->local || !disk->watch)
+		return ask_space(disk, space);
+
+	/* While one question is overdue, another would only wait as long. */
+	struct findings *findings = disk->findings;
+	bool overdue;
+	uint64_t answers = count_answers(findings, &overdue);
+	struct errand errand = {.run = run_ask_space, .wait_s = SPACE_WAIT_S, .disk = disk};
+	int err = overdue ? 0 : (int)watch_run(disk->watch, &errand);
+	bool hung = watch_is_hung(disk->watch);
+
+	GUARD(&findings->space_lock);
+	if (err == -ETIMEDOUT && !hung)
+		findings->awaited_answer = answers + 1;
+	*space = findings->space;
+	return err == -ETIMEDOUT ? 0 : err;
 }
 
 int disk_touch(const struct disk *disk)
@@ -198,18 +329,37 @@ int disk_touch(const struct disk *disk)
 
 int disk_sync(const struct disk *disk)
 {
-	return check_call(syncfs(disk->private_fd));
+	struct findings *findings = disk->findings;
+	GUARD(&findings->sync_lock);
+	int err = check_call(syncfs(disk->private_fd));
+	if (err)
+		findings->sync_err = err;
+	return findings->sync_err;
+}
+
+bool disk_has_lost_writes(const struct disk *disk)
+{
+	return disk->findings->sync_err;
+}
+
+static int open_directory(int parent_fd, const char *name, bool create)
+{
+	int fd = check_fd(openat(parent_fd, name, DIRECTORY_FLAGS));
+	if (fd != -ENOENT || !create)
+		return fd;
+	if (mkdirat(parent_fd, name, 0700) && errno != EEXIST)
+		return last_error();
+	return check_fd(openat(parent_fd, name, DIRECTORY_FLAGS));
+}
+
+int disk_open_private(const struct disk *disk, const char *name, bool create)
+{
+	return open_directory(disk->private_fd, name, create);
 }
 
 int disk_open_vnode(const struct disk *disk, int64_t vnode, bool create)
 {
-	struct word name = units_integer(vnode);
-	int fd = check_fd(openat(disk->vnodes_fd, name.text, DIRECTORY_FLAGS));
-	if (fd != -ENOENT || !create)
-		return fd;
-	if (mkdirat(disk->vnodes_fd, name.text, 0700) && errno != EEXIST)
-		return last_error();
-	return check_fd(openat(disk->vnodes_fd, name.text, DIRECTORY_FLAGS));
+	return open_directory(disk->vnodes_fd, units_integer(vnode).text, create);
 }
 
 int disk_remove_vnode(const struct disk *disk, int64_t vnode)
@@ -217,11 +367,29 @@ int disk_remove_vnode(const struct disk *disk, int64_t vnode)
 	return check_call(unlinkat(disk->vnodes_fd, units_integer(vnode).text, AT_REMOVEDIR));
 }
 
+/* Takes the result of opening a file that need not be there. */
+static int sync_if_there(int fd)
+{
+	if (fd < 0)
+		return fd == -ENOENT ? 0 : fd;
+	return check_call(fsync(fd));
+}
+
 int disk_sync_vnode(const struct disk *disk, int64_t vnode)
 {
 	AUTO_CLOSE int fd = disk_open_vnode(disk, vnode, false);
-	if (fd == -ENOENT)
-		return 0;
-	int err = fd < 0 ? fd : check_call(fsync(fd));
-	return err ? err : check_call(fsync(disk->vnodes_fd));
+	AUTO_CLOSE int pending_fd = disk_open_private(disk, DISK_PENDING_NAME, false);
+	int err = sync_if_there(fd);
+	if (!err && fd >= 0)
+		err = check_call(fsync(disk->vnodes_fd));
+	return err ? err : sync_if_there(pending_fd);
+}
+
+int disk_sync_manifest(const struct disk *disk, int64_t vnode)
+{
+	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, vnode, false);
+	int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, DISK_MANIFEST_NAME, flags));
+	int err = sync_if_there(fd);
+	return err ? err : sync_if_there(dir_fd);
 }

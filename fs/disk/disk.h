@@ -12,14 +12,18 @@
 #define DISK_PRIVATE_NAME ".lullfs"
 #define DISK_VNODES_NAME "vnodes"
 #define DISK_VNODES_PATH DISK_PRIVATE_NAME "/" DISK_VNODES_NAME
+#define DISK_PENDING_NAME "pending"
+#define DISK_MANIFEST_NAME "manifest"
 
 struct disk;
+struct watch;
 
 struct disk_space {
 	int64_t size_bytes;
 	int64_t free_bytes;
 	int64_t available_bytes; /* the free bytes that are not reserved for root */
 	int64_t free_files;
+	bool read_only;
 };
 
 /* Returns -ENOENT if there is no label at `path`. */
@@ -38,23 +42,48 @@ void disk_close(struct disk *disk);
 
 const struct label *disk_label(const struct disk *disk);
 
+/* The private directory, for the other files of this folder. It stays the disk's. */
+int disk_private_fd(const struct disk *disk);
+
+/* Gives the disk the watch that errands on it need, before other threads use it. The watch stays the caller's. */
+void disk_set_watch(struct disk *disk, struct watch *watch);
+struct watch *disk_watch(const struct disk *disk);
+
+/* Lets go of the disk's filesystem, so that it can be unmounted. All I/O fails from then on. */
+int disk_detach(struct disk *disk);
+bool disk_is_detached(const struct disk *disk);
+/* Undoes that with `fresh`, which is the same disk opened anew, and is left to be closed. */
+int disk_reattach(struct disk *disk, const struct disk *fresh);
+
+/* Whether its filesystem is of a kind that gives its free space and its cached data without waiting for anything. */
+bool disk_is_local(const struct disk *disk);
+
 /* Whether the two draw on the same free space. */
 bool disk_shares_filesystem(const struct disk *a, const struct disk *b);
 /* Whether the disk's directory is the one with this device and inode number. */
 bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode);
 
-/* Of the disk's whole filesystem. It comes from the kernel's memory, and wakes nothing. */
+/* Of the disk's whole filesystem. It wakes nothing, and gives the last answer if a watched disk is slow to give one. */
 int disk_get_space(const struct disk *disk, struct disk_space *space);
 
 /* Reads from the device itself, which spins it up. */
 int disk_touch(const struct disk *disk);
 
-/* Makes everything that was written to the disk durable. */
+/*
+ * Makes everything that was written to the disk durable. The kernel reports lost writes only once, and a later sync
+ * would vouch for them. So after one failure it always fails, until the disk is opened anew.
+ */
 int disk_sync(const struct disk *disk);
+bool disk_has_lost_writes(const struct disk *disk);
+
+/* Returns a descriptor of the directory `name` in the private one, or -errno. With `create` it makes it if need be. */
+int disk_open_private(const struct disk *disk, const char *name, bool create);
 
 /* Returns a descriptor of the vnode's directory, or -errno. With `create` it makes the directory if need be. */
 int disk_open_vnode(const struct disk *disk, int64_t vnode, bool create);
 /* Fails if anything is left in the directory. */
 int disk_remove_vnode(const struct disk *disk, int64_t vnode);
-/* Makes the vnode's directory, if there is one, and the names in it durable. */
+/* Makes durable the vnode's directory, if there is one, the names in it, and the removal of pending marks. */
 int disk_sync_vnode(const struct disk *disk, int64_t vnode);
+/* Makes the vnode's manifest durable, if it has one. */
+int disk_sync_manifest(const struct disk *disk, int64_t vnode);

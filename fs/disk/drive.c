@@ -123,6 +123,14 @@ int drive_get_counters(const struct drive *drive, struct drive_counters *counter
 	return err;
 }
 
+bool drive_is_gone(const struct drive *drive)
+{
+	for (size_t i = 0; i < drive->devices.count; i++)
+		if (device_add_counters(&drive->devices.items[i], &(struct drive_counters){0}) != -ENODEV)
+			return false;
+	return drive->devices.count;
+}
+
 static int check_commandable(const struct drive *drive, struct error *error)
 {
 	if (!drive->facts.commandable) {

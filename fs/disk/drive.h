@@ -34,7 +34,8 @@ struct drive_facts {
 };
 
 struct drive_counters {
-	uint64_t sectors; /* read, written and discarded, by any program */
+	uint64_t sectors;         /* read, written and discarded, by any program */
+	uint64_t written_sectors; /* those of them that were not read */
 	uint64_t in_flight;
 };
 
@@ -56,6 +57,9 @@ const struct drive_facts *drive_facts(const struct drive *drive);
 
 /* From the kernel's memory, and cheap. Returns -ENODEV if no device was found. */
 int drive_get_counters(const struct drive *drive, struct drive_counters *counters);
+
+/* Whether it had devices, and all of them have been unplugged since. As cheap. */
+bool drive_is_gone(const struct drive *drive);
 
 /* These three return -EOPNOTSUPP, and send nothing, unless the drive is commandable. They can take a long time. */
 int drive_standby(struct drive *drive, struct error *error);

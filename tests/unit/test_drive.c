@@ -302,6 +302,7 @@ TEST(counters_add_up_sectors_and_leave_out_flushes)
 	write_file("sys/host2/sdb/stat", "   1 0 10 0    9 0 200 0 0 0 0 1 0 3000 0 85 99\n");
 	assert_ok(device_add_counters(&devices.items[0], &counters));
 	assert_int_equal(counters.sectors, 2 * 3210);
+	assert_int_equal(counters.written_sectors, 2 * 3200);
 	assert_int_equal(counters.in_flight, 2);
 }
 

@@ -1,0 +1,27 @@
+/*
+ * I/O on a watched disk for threads that must not get stuck on it. Each does what its namesake does, or returns
+ * -ETIMEDOUT, and may then still take effect later.
+ */
+#pragma once
+
+#include "fs/disk/manifest.h"
+#include "fs/disk/watch.h"
+
+int errand_open(const struct disk *disk, const struct backing_name *name);
+/* These two make the file's pending mark before it, and remove it after it. */
+int errand_create(const struct disk *disk, const struct backing_name *name);
+int errand_remove(const struct disk *disk, const struct backing_name *name);
+int errand_unmark(const struct disk *disk, const struct backing_name *name);
+int errand_list_marks(const struct disk *disk, struct backing_name *names, size_t capacity);
+
+int errand_stat(const struct disk *disk, int fd, struct backing_status *status);
+/* With a `wait_s` above 0 it gives up after so long, hung or not. */
+int errand_read(const struct disk *disk, int fd, void *buffer, size_t size, int64_t offset, double wait_s);
+int errand_change(const struct disk *disk, int fd, const struct change *change);
+int64_t errand_seek(const struct disk *disk, int fd, int64_t offset, int whence);
+int errand_record(const struct disk *disk, const struct manifest_entry *entry);
+
+/* These call `function`, such as backing_sync, disk_sync_vnode or disk_sync. */
+int errand_on_file(const struct disk *disk, enum watch_length length, int (*function)(int fd), int fd);
+int errand_on_number(const struct disk *disk, int (*function)(const struct disk *disk, int64_t number), int64_t number);
+int errand_on_disk(const struct disk *disk, enum watch_length length, int (*function)(const struct disk *disk));

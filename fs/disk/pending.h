@@ -1,0 +1,19 @@
+/*
+ * Pending marks: an empty file .lullfs/pending/<vnode>-<ino>-<copy> for each backing file whose ledger row may not be
+ * durable yet. A mark is made before its file, and is durably gone before anything is promised about the file. So
+ * a marked file that the ledger does not know is what a power cut left, and can go. An unmarked one must stay: the
+ * catalog may be an old one.
+ */
+#pragma once
+
+#include "fs/disk/backing.h"
+
+int pending_add(const struct disk *disk, const struct backing_name *name);
+
+/* A mark that is not there counts as removed. disk_sync_vnode makes a removal durable. */
+int pending_remove(const struct disk *disk, const struct backing_name *name);
+/* Removes the marks of all copies with an id below `limit`. */
+int pending_clear(const struct disk *disk, int64_t limit);
+
+/* Lists up to `capacity` marks. Returns their number, or -errno. */
+int pending_list(const struct disk *disk, struct backing_name *names, size_t capacity);

@@ -1,0 +1,277 @@
+#include "fs/disk/watch.h"
+
+#include "base/clock.h"
+#include "base/thread.h"
+
+#include <fcntl.h>
+#include <math.h>
+#include <stdalign.h>
+#include <stddef.h>
+#include <string.h>
+#include <utlist.h>
+
+#define SLOW_FACTOR 4
+#define MOST_IDLE_HELPERS 2
+/* How often, in one patience, a sender looks whether the disk hangs. */
+#define LOOKS 8
+
+/* An errand on its way. Whichever of its sender and its helper is the last to need it frees it. */
+struct job {
+	struct job *prev, *next;
+	struct errand errand;
+	int fd;
+	int64_t result;
+	pthread_cond_t ended;
+	bool done;
+	bool deserted;
+	alignas(max_align_t) char bytes[];
+};
+
+struct watch {
+	struct clock clock;
+	double patience_s;
+	uint64_t (*written)(void *context);
+	void *context;
+
+	pthread_mutex_t lock; /* guards the rest and the jobs' states; taken after any other lock */
+	pthread_cond_t work;
+	pthread_cond_t helper_left;
+	struct watched_call *calls[2]; /* by length, the oldest first */
+	_Atomic double due_s;          /* it cannot hang before this; can be read without the lock */
+	double writing_until_s;
+	uint64_t last_written;
+	struct job *queue;
+	size_t queued;
+	size_t helpers;
+	size_t idle_helpers;
+	size_t late_errands; /* deserted, and yet to have their effect */
+	bool closing;
+};
+
+struct watch *watch_new(double patience_s, uint64_t (*written)(void *context), void *context)
+{
+	struct watch *watch = malloc(sizeof(*watch));
+	if (!watch)
+		return NULL;
+	*watch = (struct watch){.patience_s = patience_s,
+	                        .written = written,
+	                        .context = context,
+	                        .lock = PTHREAD_MUTEX_INITIALIZER,
+	                        .work = PTHREAD_COND_INITIALIZER,
+	                        .helper_left = PTHREAD_COND_INITIALIZER,
+	                        .due_s = HUGE_VAL};
+	clock_init(&watch->clock, 1);
+	return watch;
+}
+
+/* The static functions that take a watch need its lock. */
+static void update_due(struct watch *watch)
+{
+	const struct watched_call *quick = watch->calls[WATCH_QUICK];
+	const struct watched_call *slow = watch->calls[WATCH_SLOW];
+	double due_s =
+		fmin(quick ? quick->due_s : HUGE_VAL, slow ? fmax(slow->due_s, watch->writing_until_s) : HUGE_VAL);
+	watch->due_s = watch->late_errands ? 0 : due_s;
+}
+
+static bool is_hung(struct watch *watch)
+{
+	double now_s = clock_now_s(&watch->clock);
+	if (now_s < watch->due_s)
+		return false;
+	uint64_t written = watch->written(watch->context);
+	if (written != watch->last_written)
+		watch->writing_until_s = now_s + watch->patience_s;
+	watch->last_written = written;
+	update_due(watch);
+	return now_s >= watch->due_s;
+}
+
+bool watch_is_hung(struct watch *watch)
+{
+	double due_s = watch->due_s;
+	if (isinf(due_s) || clock_now_s(&watch->clock) < due_s)
+		return false;
+	GUARD(&watch->lock);
+	return is_hung(watch);
+}
+
+void watch_enter(struct watched_call *call, struct watch *watch, enum watch_length length)
+{
+	GUARD(&watch->lock);
+	double allowed_s = watch->patience_s * (length == WATCH_SLOW ? SLOW_FACTOR : 1);
+	*call = (struct watched_call){
+		.watch = watch, .length = length, .due_s = clock_now_s(&watch->clock) + allowed_s};
+	DL_APPEND(watch->calls[length], call);
+	update_due(watch);
+}
+
+void watch_leave(struct watched_call *call)
+{
+	GUARD(&call->watch->lock);
+	DL_DELETE(call->watch->calls[call->length], call);
+	update_due(call->watch);
+}
+
+static bool has_effect(const struct job *job)
+{
+	return job->errand.wait_s <= 0;
+}
+
+/* Needs the lock, and drops it while the errand runs. */
+static void perform(struct watch *watch, struct job *job)
+{
+	pthread_mutex_unlock(&watch->lock);
+	{
+		WATCH(watch, job->errand.length);
+		job->result = job->errand.run(&job->errand);
+		cleanup_close(&job->fd);
+	}
+	pthread_mutex_lock(&watch->lock);
+	job->done = true;
+	pthread_cond_signal(&job->ended);
+	if (!job->deserted)
+		return;
+
+	pthread_mutex_unlock(&watch->lock);
+	if (job->errand.discard && job->result >= 0)
+		job->errand.discard(&job->errand, job->result);
+	pthread_mutex_lock(&watch->lock);
+	watch->late_errands -= has_effect(job);
+	update_due(watch);
+	free(job);
+}
+
+static void *help(void *context)
+{
+	struct watch *watch = context;
+	GUARD(&watch->lock);
+	while (watch->queue || (!watch->closing && watch->idle_helpers < MOST_IDLE_HELPERS)) {
+		struct job *job = watch->queue;
+		if (job) {
+			DL_DELETE(watch->queue, job);
+			watch->queued--;
+			perform(watch, job);
+			continue;
+		}
+		watch->idle_helpers++;
+		pthread_cond_wait(&watch->work, &watch->lock);
+		watch->idle_helpers--;
+	}
+	watch->helpers--;
+	pthread_cond_signal(&watch->helper_left);
+	return NULL;
+}
+
+/* Without a thread to be had, the sender does the job itself. */
+static void hand_over(struct watch *watch, struct job *job)
+{
+	if (watch->queued < watch->idle_helpers) {
+		pthread_cond_signal(&watch->work);
+	} else {
+		pthread_t thread;
+		if (thread_start(&thread, "errand", help, watch)) {
+			perform(watch, job);
+			return;
+		}
+		pthread_detach(thread);
+		watch->helpers++;
+	}
+	DL_APPEND(watch->queue, job);
+	watch->queued++;
+}
+
+static void desert(struct watch *watch, struct job *job)
+{
+	job->deserted = true;
+	watch->late_errands += has_effect(job);
+	update_due(watch);
+}
+
+/* Returns false if the job is left to its helper. */
+static bool send_and_wait(struct watch *watch, struct job *job)
+{
+	GUARD(&watch->lock);
+	double until_s = has_effect(job) ? HUGE_VAL : clock_now_s(&watch->clock) + job->errand.wait_s;
+	hand_over(watch, job);
+	while (!job->done) {
+		double now_s = clock_now_s(&watch->clock);
+		if (now_s >= until_s || is_hung(watch)) {
+			desert(watch, job);
+			return false;
+		}
+		clock_wait(&watch->clock, &job->ended, &watch->lock, fmin(until_s, now_s + watch->patience_s / LOOKS));
+	}
+	return true;
+}
+
+static struct job *new_job(const struct errand *errand)
+{
+	struct job *job = malloc(sizeof(*job) + errand->size);
+	if (!job)
+		return NULL;
+	*job = (struct job){.errand = *errand, .fd = -1, .ended = PTHREAD_COND_INITIALIZER};
+	job->errand.fd = &job->fd;
+	job->errand.input = job->errand.output = job->bytes;
+	if (errand->input)
+		memcpy(job->bytes, errand->input, errand->size);
+	return job;
+}
+
+int64_t watch_run(struct watch *watch, const struct errand *errand)
+{
+	if (watch_is_hung(watch))
+		return -ETIMEDOUT;
+	struct job *job = new_job(errand);
+	if (!job)
+		return -ENOMEM;
+
+	if (errand->fd && (job->fd = check_fd(fcntl(*errand->fd, F_DUPFD_CLOEXEC, 0))) < 0)
+		job->result = job->fd;
+	else if (!send_and_wait(watch, job))
+		return -ETIMEDOUT;
+	int64_t result = job->result;
+	if (errand->output && result >= 0)
+		memcpy(errand->output, job->bytes, errand->size);
+	free(job);
+	return result;
+}
+
+static int64_t do_nothing(UNUSED const struct errand *errand)
+{
+	return 0;
+}
+
+void watch_close(struct watch *watch, int fd)
+{
+	if (fd < 0)
+		return;
+	struct job *job = watch_is_hung(watch) ? new_job(&(struct errand){.run = do_nothing, .wait_s = 1}) : NULL;
+	if (!job) {
+		close(fd);
+		return;
+	}
+	GUARD(&watch->lock);
+	job->fd = fd;
+	desert(watch, job);
+	hand_over(watch, job);
+}
+
+static bool dismiss_helpers(struct watch *watch)
+{
+	GUARD(&watch->lock);
+	watch->closing = true;
+	pthread_cond_broadcast(&watch->work);
+	while (watch->helpers && !is_hung(watch))
+		clock_wait(&watch->clock, &watch->helper_left, &watch->lock,
+		           clock_now_s(&watch->clock) + watch->patience_s / LOOKS);
+	return !watch->helpers;
+}
+
+bool watch_free(struct watch *watch)
+{
+	if (watch && !dismiss_helpers(watch))
+		return false;
+	free(watch);
+	return true;
+}
