@@ -67,6 +67,16 @@ int ledger_suspect(struct catalog *catalog, const struct copy *copy)
 	return EXECUTE(catalog, "UPDATE copies SET suspect = 1 WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
 }
 
+int ledger_absolve(struct catalog *catalog, const struct copy *copy)
+{
+	return EXECUTE(catalog, "UPDATE copies SET suspect = 0 WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
+}
+
+int64_t ledger_next_id(const struct catalog *catalog)
+{
+	return catalog->sequences[SEQUENCE_COPY].next;
+}
+
 int ledger_remove(struct catalog *catalog, const struct copy *copy)
 {
 	return EXECUTE(catalog, "DELETE FROM copies WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
@@ -135,6 +145,12 @@ int ledger_list_absent(struct catalog *catalog, int64_t vnode, int disk, int64_t
 	      SELECT_COPIES "WHERE vnode = ? AND ino > ? AND state = 0 GROUP BY ino HAVING sum(disk = ?) = 0 "
 	                    "ORDER BY ino LIMIT ?",
 	      SQL_INT(vnode), SQL_INT(after_ino), SQL_INT(disk), SQL_INT(limit));
+	return read_copies(&query, list);
+}
+
+int ledger_list_suspect(struct catalog *catalog, int64_t vnode, struct copy_list *list)
+{
+	QUERY(query, catalog, SELECT_COPIES "WHERE vnode = ? AND state = 0 AND suspect ORDER BY ino", SQL_INT(vnode));
 	return read_copies(&query, list);
 }
 

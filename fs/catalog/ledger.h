@@ -34,7 +34,7 @@ struct copy {
 	int64_t bytes;
 	int64_t unsettled;
 	struct digest digest;
-	bool suspect; /* it once failed to be read; only ledger_suspect sets this */
+	bool suspect; /* it once failed to be read; only ledger_suspect and ledger_absolve change this */
 };
 
 /* Starts as {0}, and is freed after a failure too. */
@@ -49,7 +49,10 @@ void copy_list_free(struct copy_list *list);
 int ledger_add(struct catalog *catalog, struct copy *copy);
 int ledger_put(struct catalog *catalog, const struct copy *copy);
 int ledger_suspect(struct catalog *catalog, const struct copy *copy);
+int ledger_absolve(struct catalog *catalog, const struct copy *copy);
 int ledger_remove(struct catalog *catalog, const struct copy *copy);
+/* Every id so far is below this. */
+int64_t ledger_next_id(const struct catalog *catalog);
 
 /* Makes stale every current copy of a file but `kept_id`, which may be 0. */
 int ledger_outdate(struct catalog *catalog, int64_t vnode, int64_t ino, int64_t kept_id);
@@ -70,6 +73,9 @@ int ledger_list_present(struct catalog *catalog, int64_t vnode, int disk, int64_
                         struct copy_list *list);
 int ledger_list_absent(struct catalog *catalog, int64_t vnode, int disk, int64_t after_ino, int limit,
                        struct copy_list *list);
+
+/* The suspect current copies of `vnode`, in inode order. */
+int ledger_list_suspect(struct catalog *catalog, int64_t vnode, struct copy_list *list);
 
 /* The sound copies on `disk` that are their file's only current one, although the file's home is another disk. */
 int ledger_list_redirected(struct catalog *catalog, int disk, int limit, struct copy_list *list);

@@ -38,25 +38,15 @@ int errand_create(const struct disk *disk, const struct backing_name *name)
 	return (int)send_errand(disk, (struct errand){.run = run_create, .discard = close_result, .name = *name});
 }
 
-static int64_t run_unmark(const struct errand *errand)
+static int remove_with_mark(const struct disk *disk, const struct backing_name *name)
 {
-	return pending_remove(errand->disk, &errand->name);
-}
-
-int errand_unmark(const struct disk *disk, const struct backing_name *name)
-{
-	return (int)send_errand(disk, (struct errand){.run = run_unmark, .name = *name});
-}
-
-static int64_t run_remove(const struct errand *errand)
-{
-	int err = backing_remove(errand->disk, &errand->name);
-	return err ? err : run_unmark(errand);
+	int err = backing_remove(disk, name);
+	return err ? err : pending_remove(disk, name);
 }
 
 int errand_remove(const struct disk *disk, const struct backing_name *name)
 {
-	return (int)send_errand(disk, (struct errand){.run = run_remove, .length = WATCH_SLOW, .name = *name});
+	return errand_on_name(disk, remove_with_mark, name);
 }
 
 static int64_t run_list_marks(const struct errand *errand)
@@ -157,6 +147,20 @@ static int64_t run_on_file(const struct errand *errand)
 int errand_on_file(const struct disk *disk, enum watch_length length, int (*function)(int fd), int fd)
 {
 	struct errand errand = {.run = run_on_file, .length = length, .fd = &fd, .function = (any_function *)function};
+	return (int)send_errand(disk, errand);
+}
+
+static int64_t run_on_name(const struct errand *errand)
+{
+	return ((int (*)(const struct disk *, const struct backing_name *))errand->function)(errand->disk,
+	                                                                                     &errand->name);
+}
+
+int errand_on_name(const struct disk *disk, int (*function)(const struct disk *disk, const struct backing_name *name),
+                   const struct backing_name *name)
+{
+	struct errand errand = {
+		.run = run_on_name, .length = WATCH_SLOW, .name = *name, .function = (any_function *)function};
 	return (int)send_errand(disk, errand);
 }
 

@@ -8,10 +8,9 @@
 #include "fs/disk/watch.h"
 
 int errand_open(const struct disk *disk, const struct backing_name *name);
-/* These two make the file's pending mark before it, and remove it after it. */
+/* The file's pending mark is made before it, and removed after it. */
 int errand_create(const struct disk *disk, const struct backing_name *name);
 int errand_remove(const struct disk *disk, const struct backing_name *name);
-int errand_unmark(const struct disk *disk, const struct backing_name *name);
 int errand_list_marks(const struct disk *disk, struct backing_name *names, size_t capacity);
 
 int errand_stat(const struct disk *disk, int fd, struct backing_status *status);
@@ -23,5 +22,7 @@ int errand_record(const struct disk *disk, const struct manifest_entry *entry);
 
 /* These call `function`, such as backing_sync, disk_sync_vnode or disk_sync. */
 int errand_on_file(const struct disk *disk, enum watch_length length, int (*function)(int fd), int fd);
+int errand_on_name(const struct disk *disk, int (*function)(const struct disk *disk, const struct backing_name *name),
+                   const struct backing_name *name);
 int errand_on_number(const struct disk *disk, int (*function)(const struct disk *disk, int64_t number), int64_t number);
 int errand_on_disk(const struct disk *disk, enum watch_length length, int (*function)(const struct disk *disk));

@@ -4,6 +4,7 @@
 #include "base/units.h"
 #include "fs/catalog/hints.h"
 #include "fs/catalog/inodes.h"
+#include "fs/engine/health.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/power.h"
@@ -36,6 +37,8 @@ int engine_report(struct engine *engine, struct report *report)
 		const struct member *member = &engine->members[i];
 		struct disk_report disk = {.id = member->id,
 		                           .path = member->path,
+		                           .health = health_of(member),
+		                           .io_errors = member->io_errors,
 		                           .devices = member->drive ? drive_facts(member->drive)->devices : "",
 		                           .method = member->commanded ? drive_facts(member->drive)->method : "none",
 		                           .solid = member->solid,
@@ -137,7 +140,7 @@ int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_repo
 	struct member *to = members_find(engine, disk);
 	if (engine->config.read_only)
 		return error_set(error, -EROFS, "the pool is mounted read-only");
-	if (!to || !to->disk)
+	if (!to || !member_is_present(to))
 		return error_set(error, -ENODEV, "disk %d is missing", disk);
 	int err = check_room(engine, vnode, to, error);
 	if (err)
@@ -151,6 +154,9 @@ int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_repo
 	}
 	if (err == -ECANCELED)
 		return error_set(error, err, "the pool was unmounted before vnode %" PRId64 " had moved", vnode);
+	if (err == -ETIMEDOUT)
+		return error_set(error, err,
+		                 "cannot move vnode %" PRId64 ": a disk does not answer; see lullctl status", vnode);
 	if (err == -EIO)
 		return error_set(error, err,
 		                 "cannot move vnode %" PRId64

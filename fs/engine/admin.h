@@ -20,6 +20,14 @@ enum disk_state {
 	DISK_MISSING,
 };
 
+enum disk_health {
+	HEALTH_OK,
+	HEALTH_FAILING, /* it has given I/O errors lately, or has lost writes */
+	HEALTH_READ_ONLY,
+	HEALTH_HUNG,
+	HEALTH_MISSING,
+};
+
 struct disk_usage {
 	double load; /* all that it serves to clients */
 	int64_t vnodes;
@@ -37,12 +45,16 @@ struct disk_report {
 	int id;
 	const char *path;
 	enum disk_state state;
+	enum disk_health health;
+	int64_t io_errors; /* since the mount */
 	const char *devices;
 	const char *method; /* of its power commands */
 	bool solid;
 	bool hub;
 	int recent_spin_ups;             /* in the last 24 hours */
 	char problem[DISK_PROBLEM_SIZE]; /* why its last power command failed, or empty */
+	double read_index;               /* the governor's RTI */
+	double write_index;              /* and its WTI */
 	struct disk_usage usage;
 	struct power_totals power; /* since the pool was made, for the time that it was mounted */
 };

@@ -1,6 +1,8 @@
 #include "fs/engine/copier.h"
 
-#include "fs/engine/members.h"
+#include "fs/disk/errand.h"
+#include "fs/engine/health.h"
+#include "fs/engine/keeper.h"
 #include "fs/engine/power.h"
 
 #include <math.h>
@@ -10,7 +12,7 @@
 void copier_init(struct copier *copier, struct member *target, const char *operation, unsigned flags)
 {
 	*copier = (struct copier){.target = target,
-	                          .caller = {.operation = operation},
+	                          .caller = {.operation = operation, .own_work = true},
 	                          .flags = flags,
 	                          .share = 1 - target->engine->config.beta,
 	                          .paced_until_s = engine_now_s(target->engine)};
@@ -31,13 +33,9 @@ static double bytes_per_second(const struct copier *copier)
 	return fmax(least, (config->beta - load) * (double)config->bandwidth);
 }
 
-/* Reading a copy back takes the target as long as writing it, so both count. */
-static int pace(void *context, int64_t bytes, bool written)
+int copier_pace(struct copier *copier, int64_t bytes)
 {
-	struct copier *copier = context;
 	struct engine *engine = copier->target->engine;
-	if (written)
-		copier->staged_bytes += bytes;
 	copier->paced_until_s =
 		fmax(copier->paced_until_s + (double)bytes / bytes_per_second(copier), engine_now_s(engine));
 
@@ -46,6 +44,15 @@ static int pace(void *context, int64_t bytes, bool written)
 	       !clock_wait(engine->clock, &engine->pace_changed, &engine->pace_lock, copier->paced_until_s))
 		continue;
 	return copier_is_cancelled(copier) && !copier->finishing ? -ECANCELED : 0;
+}
+
+/* Reading a copy back takes the target as long as writing it, so both count. */
+static int pace(void *context, int64_t bytes, bool written)
+{
+	struct copier *copier = context;
+	if (written)
+		copier->staged_bytes += bytes;
+	return copier_pace(copier, bytes);
 }
 
 int copier_judge(struct copier *copier, int err)
@@ -66,39 +73,54 @@ int copier_finish(struct copier *copier)
 {
 	int result = 0;
 	int64_t synced_vnode = 0;
+	int64_t named_vnode = 0;
 	copier->finishing = true;
+	/* All the marks go first, so that one sync of a directory covers them. */
+	int unmark_err = 0;
+	for (size_t i = 0; !unmark_err && i < copier->count; i++)
+		unmark_err = transfer_unmark(&copier->transfers[i]);
+
 	for (size_t i = 0; i < copier->count; i++) {
 		struct transfer *transfer = &copier->transfers[i];
-		int err = transfer_verify(transfer);
-		if (!err && transfer->row.vnode != synced_vnode) {
-			err = disk_sync_vnode(copier->target->disk, transfer->row.vnode);
-			member_note_failure(copier->target, err);
-		}
+		int err = unmark_err ? unmark_err : transfer_verify(transfer);
+		if (!err && transfer->row.vnode != synced_vnode)
+			err = health_note(copier->target,
+			                  errand_on_number(copier->target->disk, disk_sync_vnode, transfer->row.vnode));
 		if (!err) {
 			synced_vnode = transfer->row.vnode;
 			err = transfer_commit(transfer);
 		}
-		if (!err)
+		if (!err && named_vnode && named_vnode != transfer->row.vnode)
+			keeper_sync_names(copier->target, named_vnode);
+		if (!err) {
+			named_vnode = transfer->row.vnode;
 			copier->copied_bytes += transfer->copied_bytes;
+		}
 		end_transfer(copier, transfer);
 		if (!result)
 			result = copier_judge(copier, err);
 	}
+	if (named_vnode)
+		keeper_sync_names(copier->target, named_vnode);
 	copier->finishing = false;
 	copier->count = 0;
 	copier->batch_bytes = 0;
 	return result;
 }
 
-/* Returns false if the file is to be passed over. */
-static bool choose_source(struct copier *copier, struct file *file, int64_t *bytes)
+/* Returns -EALREADY if the file is to be passed over. */
+static int choose_source(struct copier *copier, struct file *file, int64_t *bytes)
 {
-	FILE_READ_GUARD(file);
-	const struct file_copy *copy = file_choose_copy(file);
+	FILE_TRY_GUARD(file, false);
+	const struct file_copy *copy = locked ? file_choose_copy(file) : NULL;
 	copier->source = copy ? copy->member : NULL;
-	*bytes = file->bytes;
-	return !(copier->flags & COPIER_WAKES_NO_SOURCE) ||
-	       (copy && (copy->member == copier->own_source || (!copy->suspect && power_is_awake(copy->member))));
+	*bytes = locked ? file->bytes : 0;
+	if (!(copier->flags & COPIER_WAKES_NO_SOURCE))
+		return locked ? 0 : -ETIMEDOUT;
+	if (copy && (copy->member == copier->own_source || (!copy->suspect && power_is_awake(copy->member))))
+		return 0;
+	copier->passed_over++;
+	return -EALREADY;
 }
 
 /* A batch is compared with its sources at its end, which has to come before any of them has gone to sleep. */
@@ -116,13 +138,15 @@ int copier_add(struct copier *copier, int64_t ino, bool replaces)
 		return copier_judge(copier, err);
 
 	int64_t bytes;
-	if (!choose_source(copier, file, &bytes)) {
-		copier->passed_over++;
-		return 0;
+	err = choose_source(copier, file, &bytes);
+	if (!err && !fits_in_batch(copier, bytes)) {
+		err = copier_finish(copier);
+		/* That took time, in which the source may have gone to sleep. */
+		if (!err)
+			err = choose_source(copier, file, &bytes);
 	}
-	err = fits_in_batch(copier, bytes) ? 0 : copier_finish(copier);
 	if (err)
-		return err;
+		return err == -EALREADY ? 0 : err;
 
 	struct transfer *transfer = &copier->transfers[copier->count];
 	err = transfer_begin(transfer, TAKE(file),

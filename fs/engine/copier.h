@@ -44,6 +44,9 @@ void copier_init(struct copier *copier, struct member *target, const char *opera
 int copier_add(struct copier *copier, int64_t ino, bool replaces);
 int copier_finish(struct copier *copier);
 
+/* Waits for as long as moving `bytes` may take at the copier's pace. Returns 0 or -ECANCELED. */
+int copier_pace(struct copier *copier, int64_t bytes);
+
 /* Returns `err` if it ends the work, and 0 if the other files can go on. */
 int copier_judge(struct copier *copier, int err);
 

@@ -1,5 +1,7 @@
 /* Choosing among a file's current copies, getting at one, and giving one up. */
 #include "base/log.h"
+#include "fs/disk/errand.h"
+#include "fs/engine/health.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
 #include "fs/engine/pins.h"
@@ -20,18 +22,30 @@ struct file_copy *file_copy_on(const struct file *file, const struct member *mem
 	return NULL;
 }
 
-/* `favourite` may be NULL. */
-static struct file_copy *choose(const struct file *file, const struct member *favourite)
+bool file_has_sound_copy(const struct file *file)
 {
+	for (size_t i = 0; i < file->copy_count; i++)
+		if (!file->copies[i].suspect)
+			return true;
+	return false;
+}
+
+/* `favourite` may be NULL. */
+static struct file_copy *choose(const struct file *file, const struct member *favourite, bool to_change)
+{
+	if (file->copy_count == 1)
+		return member_is_present(file->copies[0].member) ? file->copies : NULL;
+
 	const struct member *destination = vnode_destination(file->vnode);
 	struct file_copy *best = NULL;
 	int best_rank = -1;
 	for (size_t i = 0; i < file->copy_count; i++) {
 		const struct member *member = file->copies[i].member;
-		if (!member->disk)
+		if (!member_is_present(member))
 			continue;
-		int rank = 16 * !file->copies[i].suspect + 8 * power_is_awake(member) + 4 * (member == favourite) +
-		           2 * (member == destination) + (member == file->vnode->home);
+		int rank = 64 * !file->copies[i].suspect + 32 * !watch_is_hung(member->watch) +
+		           16 * (to_change && !member_is_failing(member)) + 8 * power_is_awake(member) +
+		           4 * (member == favourite) + 2 * (member == destination) + (member == file->vnode->home);
 		if (rank > best_rank) {
 			best = &file->copies[i];
 			best_rank = rank;
@@ -40,11 +54,21 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 	return best;
 }
 
+/* A write elsewhere would make a pinned file's copy on the hub stale. */
+static const struct member *hub_if_pinned(const struct file *file)
+{
+	bool pinned = file->copy_count > 1 && !file->vnode->moving_to && pins_cover(file->engine, file->ino);
+	return pinned ? file->engine->hub : NULL;
+}
+
 struct file_copy *file_choose_copy(const struct file *file)
 {
-	/* A write elsewhere would make a pinned file's copy on the hub stale. */
-	bool pinned = file->copy_count > 1 && !file->vnode->moving_to && pins_cover(file->engine, file->ino);
-	return choose(file, pinned ? file->engine->hub : NULL);
+	return choose(file, hub_if_pinned(file), false);
+}
+
+struct file_copy *file_choose_copy_to_change(const struct file *file)
+{
+	return choose(file, hub_if_pinned(file), true);
 }
 
 struct file_copy *file_choose_copy_to_read(const struct file *file)
@@ -52,7 +76,7 @@ struct file_copy *file_choose_copy_to_read(const struct file *file)
 	/* Reads of a vnode that the game has placed stay there, or no move could take load off the hub. */
 	const struct engine *engine = file->engine;
 	bool gathers = engine->has_pins || (engine->config.replicas == POLICY_HOT_REPLICAS && !file->vnode->placed);
-	struct file_copy *best = choose(file, gathers ? engine->hub : NULL);
+	struct file_copy *best = choose(file, gathers ? engine->hub : NULL, false);
 	if (file->copy_count < 2 || !best || load_backlog_s(best->member) < SHARING_BACKLOG_S)
 		return best;
 
@@ -65,24 +89,52 @@ struct file_copy *file_choose_copy_to_read(const struct file *file)
 	return best;
 }
 
+bool file_must_wait(struct file *file, const struct file_copy *copy, const struct caller *caller)
+{
+	if (caller->own_work)
+		return false;
+	for (size_t i = 0; i < file->copy_count; i++)
+		if (&file->copies[i] != copy && !file->copies[i].suspect && member_is_present(file->copies[i].member))
+			return false;
+	file->waited_on = copy->member;
+	return true;
+}
+
+static int open_copy(struct file *file, const struct file_copy *copy, const struct caller *caller)
+{
+	struct backing_name name = backing_name_of(&copy->row);
+	if (!file_must_wait(file, copy, caller))
+		return errand_open(copy->member->disk, &name);
+	WATCH(copy->member->watch, WATCH_QUICK);
+	return backing_open(copy->member->disk, &name);
+}
+
 int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
 {
-	if (!copy || !copy->member->disk)
+	if (!copy || !member_is_present(copy->member))
 		return -EIO;
 	power_access(copy->member, caller, file->ino);
 	if (copy->fd >= 0)
 		return copy->fd;
 
-	struct backing_name name = backing_name_of(&copy->row);
-	int fd = backing_open(copy->member->disk, &name);
+	int fd = open_copy(file, copy, caller);
 	if (fd < 0)
-		return fd == -EMFILE || fd == -ENFILE || fd == -ENOMEM ? fd : file_report_damage(copy, fd);
+		return file_report_damage(copy, fd);
 
 	/* Readers share the lock, so another may have been first. */
 	int none = -1;
 	if (!atomic_compare_exchange_strong(&copy->fd, &none, fd))
-		close(fd);
+		watch_close(copy->member->watch, fd);
 	return copy->fd;
+}
+
+static int stat_copy(struct file *file, const struct file_copy *copy, const struct caller *caller,
+                     struct backing_status *status)
+{
+	if (!disk_is_local(copy->member->disk) && !file_must_wait(file, copy, caller))
+		return errand_stat(copy->member->disk, copy->fd, status);
+	WATCH(copy->member->watch, WATCH_QUICK);
+	return backing_stat(copy->fd, status);
 }
 
 int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller)
@@ -91,32 +143,40 @@ int file_access_whole_copy(struct file *file, struct file_copy *copy, const stru
 	if (fd < 0)
 		return fd;
 	struct backing_status status;
-	int err = backing_stat(fd, &status);
+	int err = stat_copy(file, copy, caller, &status);
 	if (!err && status.size != file->size)
 		err = -ENODATA;
 	return err ? file_report_damage(copy, err) : fd;
 }
 
-/* Each failure makes a copy suspect, and so the next choice another. */
-int file_access_best_copy(struct file *file, struct file_copy **copy, const struct caller *caller)
+/* Each failure makes a copy suspect, or shows its disk to be missing or hung, and so the next choice another. */
+int file_access_best_copy(struct file *file, struct file_copy *(*choose_copy)(const struct file *file),
+                          struct file_copy **copy, const struct caller *caller)
 {
-	for (;;) {
-		*copy = file_choose_copy(file);
-		bool last_resort = !*copy || (*copy)->suspect;
-		int fd = file_access_whole_copy(file, *copy, caller);
-		if (fd != -EIO || last_resort)
-			return fd;
+	int fd = -EIO;
+	*copy = NULL;
+	for (size_t tries = 0; tries < file->copy_count && (fd == -EIO || fd == -ETIMEDOUT); tries++) {
+		struct file_copy *next = choose_copy(file);
+		if (!next || next == *copy || (next->suspect && file_has_sound_copy(file)))
+			break;
+		*copy = next;
+		fd = file_access_whole_copy(file, next, caller);
 	}
+	return fd;
 }
 
 int file_report_damage(struct file_copy *copy, int err)
 {
+	if (err == -EMFILE || err == -ENFILE || err == -ENOMEM || err == -ETIMEDOUT)
+		return err;
+	health_note(copy->member, err);
+	if (!member_is_present(copy->member))
+		return -EIO;
+
 	const char *cause = err == -ENODATA   ? "it does not have the file's size"
 	                    : err == -EBADMSG ? "it does not match its checksum"
 	                                      : strerror(-err);
 	log_line(LOG_ERR, "cannot use %s/%s: %s", copy->member->path, engine_copy_path(&copy->row).text, cause);
-	member_note_failure(copy->member, err);
-
 	if (!atomic_exchange(&copy->suspect, true))
 		file_record_suspicion(copy->member->engine, &copy->row);
 	return -EIO;
@@ -128,13 +188,17 @@ void file_record_suspicion(struct engine *engine, const struct copy *row)
 	catalog_end(engine->catalog, err ? err : ledger_suspect(engine->catalog, row));
 }
 
-/* One on a sleeping disk is taken on trust: looking would cost a wake for every eviction. */
+/*
+ * One on a sleeping disk is not looked at, which would cost a wake for every eviction. It was read back or synced
+ * before the file had two, and it counts for as long as its disk is seen to be there.
+ */
 static bool seems_sound(struct file *file, struct file_copy *copy)
 {
-	if (!copy->member->disk || copy->suspect || member_is_failing(copy->member))
+	struct member *member = copy->member;
+	if (!member_is_present(member) || copy->suspect || member_is_failing(member) || !health_is_in_place(member))
 		return false;
-	return !power_is_lively(copy->member) ||
-	       file_access_whole_copy(file, copy, &(struct caller){.operation = "clean-up"}) >= 0;
+	return !power_is_lively(member) ||
+	       file_access_whole_copy(file, copy, &(struct caller){.operation = "clean-up", .own_work = true}) >= 0;
 }
 
 int file_discard_copy(struct file *file, const struct file_copy *copy)

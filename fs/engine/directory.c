@@ -4,6 +4,7 @@
 #include "fs/catalog/entries.h"
 #include "fs/engine/attributes.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/room.h"
 #include "fs/engine/vnodes.h"
 #include "fs/engine/xattr.h"
 
@@ -124,7 +125,9 @@ int engine_make(struct engine *engine, const struct caller *caller, int64_t pare
                 const struct new_inode *wanted, struct inode *inode)
 {
 	int64_t vnode = 0;
-	int err = S_ISREG(wanted->mode) ? vnodes_assign(engine, parent, name, &vnode) : 0;
+	int err = room_check(engine);
+	if (!err && S_ISREG(wanted->mode))
+		err = vnodes_assign(engine, parent, name, &vnode);
 	if (err)
 		return err;
 	err = catalog_begin(engine->catalog);
@@ -155,7 +158,10 @@ static int add_link(struct catalog *catalog, int64_t ino, int64_t parent, const 
 
 int engine_link(struct engine *engine, int64_t ino, int64_t parent, const char *name, struct inode *inode)
 {
-	int err = catalog_begin(engine->catalog);
+	int err = room_check(engine);
+	if (err)
+		return err;
+	err = catalog_begin(engine->catalog);
 	return end_and_remember(engine, err ? err : add_link(engine->catalog, ino, parent, name, inode), inode);
 }
 
@@ -171,7 +177,7 @@ int directory_unlink(struct engine *engine, struct inode *inode, bool directory,
 	return nodes_put_unlinked(engine, inode);
 }
 
-int engine_remove(struct engine *engine, int64_t parent, const char *name, bool directory)
+static int try_remove(struct engine *engine, int64_t parent, const char *name, bool directory)
 {
 	struct catalog *catalog = engine->catalog;
 	struct inode inode;
@@ -184,6 +190,12 @@ int engine_remove(struct engine *engine, int64_t parent, const char *name, bool 
 	if (!err)
 		err = entries_remove(catalog, parent, name);
 	return catalog_end(catalog, err ? err : directory_touch(catalog, parent, -directory, now));
+}
+
+int engine_remove(struct engine *engine, int64_t parent, const char *name, bool directory)
+{
+	int err = try_remove(engine, parent, name, directory);
+	return room_make(engine, err) ? try_remove(engine, parent, name, directory) : err;
 }
 
 int engine_read_link(struct engine *engine, int64_t ino, char **target)

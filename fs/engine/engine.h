@@ -13,6 +13,8 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#define ENGINE_DEFAULT_HUNG_S 30
+
 struct engine;
 
 struct engine_config {
@@ -28,6 +30,7 @@ struct engine_config {
 	enum policy_replicas replicas;
 	bool redirect; /* new contents go to an awake disk when their home is asleep */
 	bool hand_off; /* and do not stay on a disk that goes to sleep */
+	double hung_s; /* in real time: a disk that takes so long over one read hangs; 0 for the default */
 	bool read_only;
 	bool no_atime;
 };
@@ -39,6 +42,7 @@ struct caller {
 	pid_t pid;
 	mode_t umask;
 	const char *operation;
+	bool own_work; /* it gives up on a disk that hangs, where a client waits */
 };
 
 struct engine_config engine_default_config(void);
@@ -55,6 +59,12 @@ int engine_check_mount_point(const struct engine *engine, const char *path, stru
 
 /* Repairs what a crash left, and starts the background work. It comes before any use of the pool's files. */
 int engine_start(struct engine *engine);
+
+/*
+ * Has `changed` told of each file whose size or contents change other than by a call, which a disk that returns can
+ * cause. No file is locked meanwhile. NULL ends that, and waits for a call that is running.
+ */
+void engine_on_change(struct engine *engine, void (*changed)(void *context, int64_t ino), void *context);
 
 /* Ends all copying, and with it every call that waits for some. No more is started. */
 void engine_stop_copying(struct engine *engine);

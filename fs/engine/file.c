@@ -16,16 +16,31 @@ struct file *file_lock(struct file *file, bool exclusive)
 	return file;
 }
 
+struct file *file_try_lock(struct file *file, bool exclusive)
+{
+	if (!(exclusive ? pthread_rwlock_trywrlock : pthread_rwlock_tryrdlock)(&file->lock))
+		return file;
+	for (;;) {
+		struct timespec until = timespec_now();
+		until.tv_sec++;
+		if (!(exclusive ? pthread_rwlock_timedwrlock : pthread_rwlock_timedrdlock)(&file->lock, &until))
+			return file;
+		const struct member *member = file->waited_on;
+		if (member && watch_is_hung(member->watch))
+			return NULL;
+	}
+}
+
 void file_unlock(struct file **file)
 {
-	pthread_rwlock_unlock(&(*file)->lock);
+	if (*file)
+		pthread_rwlock_unlock(&(*file)->lock);
 }
 
 static void free_copies(struct file_copy *copies, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
-		if (copies[i].fd >= 0)
-			close(copies[i].fd);
+		watch_close(copies[i].member->watch, copies[i].fd);
 	free(copies);
 }
 
@@ -34,6 +49,7 @@ static void free_file(struct file *file)
 	free_copies(file->copies, file->copy_count);
 	pthread_rwlock_destroy(&file->lock);
 	pthread_mutex_destroy(&file->spill_lock);
+	pthread_mutex_destroy(&file->mirror_lock);
 	free(file);
 }
 
@@ -73,6 +89,7 @@ static int load(struct engine *engine, int64_t ino, struct file **out)
 	                      .ino = ino,
 	                      .vnode = vnode,
 	                      .spill_lock = PTHREAD_MUTEX_INITIALIZER,
+	                      .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
 	                      .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
 	                      .size = inode.size,
 	                      .bytes = inode.bytes,
@@ -207,7 +224,7 @@ void engine_close_file(UNUSED struct engine *engine, struct file *file, bool cou
 	/* The old contents are given up for good within seconds. As on ext4, the new ones do not wait for write-back.
 	 */
 	if (could_write && atomic_exchange(&file->replaced, false))
-		file_sync_contents(file, &(struct caller){.operation = "close"});
+		file_sync_contents(file, &(struct caller){.operation = "close", .own_work = true});
 	file_flush(file);
 	file_drop(&file);
 }

@@ -18,7 +18,8 @@ struct file_copy {
 struct mirror {
 	struct mirror *next;
 	int fd;
-	int err; /* once set, it has missed a change */
+	const struct disk *disk;
+	_Atomic int err; /* once set, it has missed a change */
 };
 
 struct file {
@@ -32,9 +33,12 @@ struct file {
 	pthread_rwlock_t lock; /* shared to read the contents, exclusive to change them or this group */
 	struct file_copy *copies;
 	size_t copy_count;
-	struct mirror *mirrors;
 	uint64_t change_count;
 	_Atomic bool replaced; /* it was emptied, and its new contents have not been synced since */
+
+	pthread_mutex_t mirror_lock; /* a transfer can take this one even while a writer is stuck on its disk */
+	struct mirror *mirrors;
+	struct member *_Atomic waited_on; /* the last disk that a client has waited for with `lock` held */
 
 	/* Changed under both `lock` and engine.nodes_lock, and read under either. */
 	bool writing; /* it has one copy, marked COPY_WRITING, and the catalog may lag behind these three */
@@ -53,7 +57,11 @@ struct file {
 /* These hold the file's lock until the end of the enclosing block. */
 #define FILE_READ_GUARD(which) CLEANUP(file_unlock) UNUSED struct file *locked = file_lock((which), false)
 #define FILE_WRITE_GUARD(which) CLEANUP(file_unlock) UNUSED struct file *locked = file_lock((which), true)
+/* The same for the pool's own work. `locked` is NULL if whoever holds the lock is stuck on a disk that hangs. */
+#define FILE_TRY_GUARD(which, exclusive) CLEANUP(file_unlock) struct file *locked = file_try_lock((which), (exclusive))
 struct file *file_lock(struct file *file, bool exclusive);
+struct file *file_try_lock(struct file *file, bool exclusive);
+/* Accepts a pointer to NULL. */
 void file_unlock(struct file **file);
 
 /* Call these without the catalog's lock. file_drop accepts a pointer to NULL. */
@@ -75,17 +83,24 @@ int file_sync_contents(struct file *file, const struct caller *caller);
 /* The functions in this group need the lock, shared or exclusive. */
 
 struct file_copy *file_copy_on(const struct file *file, const struct member *member);
-/* The best copy to change or to copy: on an awake disk, and then where the vnode belongs. NULL if none is in reach. */
+/* Whether any current copy, in reach or not, is not suspect. Then no suspect one is served, copied or changed. */
+bool file_has_sound_copy(const struct file *file);
+/* The best copy to copy: on an awake disk, and then where the vnode belongs. NULL if none is in reach. */
 struct file_copy *file_choose_copy(const struct file *file);
+/* The best copy to change: the same, but first on a disk that takes writes. */
+struct file_copy *file_choose_copy_to_change(const struct file *file);
 /* The best copy to read: on an awake disk that is not overloaded, and then the one that lets other disks sleep. */
 struct file_copy *file_choose_copy_to_read(const struct file *file);
+/* Whether `caller` is to do its I/O on `copy` itself, under WATCH, and not by errand: it has nowhere else to turn. */
+bool file_must_wait(struct file *file, const struct file_copy *copy, const struct caller *caller);
 /* Notes an access to the copy's disk. Returns a descriptor that lasts while the lock is held, or -errno. */
 int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
 /* The same, after checking that the copy has the file's size. */
 int file_access_whole_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
-/* The same for the best copy that passes the check, which `copy` is set to. */
-int file_access_best_copy(struct file *file, struct file_copy **copy, const struct caller *caller);
-/* Logs why a copy cannot be used, makes it suspect, and returns -EIO. */
+/* The same for the first copy that `choose_copy` gives and that passes the check, which `copy` is set to. */
+int file_access_best_copy(struct file *file, struct file_copy *(*choose_copy)(const struct file *file),
+                          struct file_copy **copy, const struct caller *caller);
+/* Logs why a copy cannot be used, makes it suspect, and returns -EIO. An error that is not the copy's is passed on. */
 int file_report_damage(struct file_copy *copy, int err);
 void file_apply_written(const struct file *file, struct inode *inode);
 

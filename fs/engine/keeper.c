@@ -2,8 +2,10 @@
 
 #include "base/log.h"
 #include "fs/catalog/entries.h"
-#include "fs/disk/manifest.h"
+#include "fs/disk/errand.h"
+#include "fs/disk/pending.h"
 #include "fs/engine/file.h"
+#include "fs/engine/health.h"
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
@@ -20,7 +22,7 @@
 #define RETRY_DELAY_S 3600.0
 #define BATCH_COPIES 256
 
-static const struct caller keeper = {.operation = "sync"};
+static const struct caller keeper = {.operation = "sync", .own_work = true};
 
 static int describe_copy(struct catalog *catalog, const struct copy *copy, struct inode *inode, char **path)
 {
@@ -36,16 +38,42 @@ void keeper_name_copy(struct member *member, const struct copy *copy)
 	AUTO_FREE char *path = NULL;
 	int err = describe_copy(member->engine->catalog, copy, &inode, &path);
 	if (!err)
-		err = manifest_record(member->disk, &(struct manifest_entry){.name = backing_name_of(copy),
-		                                                             .version = copy->version,
-		                                                             .size = inode.size,
-		                                                             .mode = inode.mode,
-		                                                             .uid = inode.uid,
-		                                                             .gid = inode.gid,
-		                                                             .mtime = inode.mtime,
-		                                                             .path = path});
+		err = errand_record(member->disk, &(struct manifest_entry){.name = backing_name_of(copy),
+		                                                           .version = copy->version,
+		                                                           .size = inode.size,
+		                                                           .mode = inode.mode,
+		                                                           .uid = inode.uid,
+		                                                           .gid = inode.gid,
+		                                                           .mtime = inode.mtime,
+		                                                           .path = path});
 	if (err && err != -ENOENT) /* a file that was deleted meanwhile needs no name */
 		log_line(LOG_WARNING, "cannot record a file's name on disk %s: %s", member->path, strerror(-err));
+}
+
+void keeper_sync_names(struct member *member, int64_t vnode)
+{
+	int err = health_note(member, errand_on_number(member->disk, disk_sync_manifest, vnode));
+	if (err)
+		log_line(LOG_WARNING, "cannot sync a manifest on disk %s: %s", member->path, strerror(-err));
+}
+
+static int remove_vnode(const struct disk *disk, int64_t vnode)
+{
+	manifest_remove_vnode(disk, vnode);
+	return 0;
+}
+
+void keeper_tidy_vnode(struct member *member, int64_t vnode)
+{
+	struct catalog *catalog = member->engine->catalog;
+	GUARD(&member->manifest_lock);
+
+	bool in_use = true;
+	pthread_mutex_lock(catalog_mutex(catalog));
+	int err = map_has_holding(catalog, vnode, member->id, &in_use);
+	pthread_mutex_unlock(catalog_mutex(catalog));
+	if (!err && !in_use)
+		errand_on_number(member->disk, remove_vnode, vnode);
 }
 
 static int list_unsettled(struct member *member, int64_t after_id, int limit, struct copy_list *copies)
@@ -60,15 +88,17 @@ static bool has_unsettled(struct member *member)
 	return list_unsettled(member, 0, 1, &copies) || copies.count;
 }
 
-/* `visit` returns whether the copy is one to count in `count`. */
-static int visit_unsettled(struct member *member, bool (*visit)(struct member *member, const struct copy *copy),
+int keeper_visit_unsettled(struct member *member, int (*visit)(struct member *member, const struct copy *copy),
                            size_t *count)
 {
 	for (int64_t after_id = 0;;) {
 		CLEANUP(copy_list_free) struct copy_list copies = {0};
 		int err = list_unsettled(member, after_id, BATCH_COPIES, &copies);
-		for (size_t i = 0; !err && i < copies.count; i++)
-			*count += visit(member, &copies.items[i]);
+		for (size_t i = 0; !err && i < copies.count; i++) {
+			int result = visit(member, &copies.items[i]);
+			err = MIN(result, 0);
+			*count += result > 0;
+		}
 		if (err || copies.count < BATCH_COPIES)
 			return err;
 		after_id = copies.items[copies.count - 1].id;
@@ -76,49 +106,72 @@ static int visit_unsettled(struct member *member, bool (*visit)(struct member *m
 }
 
 /* A mark that recovery could not resolve stays, and is no reason to sync again and again. */
-static bool flush_if_writing(struct member *member, const struct copy *copy)
+static int flush_if_writing(struct member *member, const struct copy *copy)
 {
 	CLEANUP(file_drop) struct file *file = NULL;
 	if (copy->unsettled != COPY_WRITING)
-		return true;
-	return !file_get(member->engine, copy->ino, &file) && file_is_writing(file) && !file_flush(file);
+		return 1;
+	if (file_get(member->engine, copy->ino, &file) || !file_is_writing(file))
+		return 0;
+	FILE_TRY_GUARD(file, true);
+	return locked ? !file_flush_locked(file) : -ETIMEDOUT;
 }
 
-static bool name_copy(struct member *member, const struct copy *copy)
+static int name_copy(struct member *member, const struct copy *copy)
 {
 	keeper_name_copy(member, copy);
-	return true;
+	return watch_is_hung(member->watch) ? -ETIMEDOUT : 0;
 }
 
-static int64_t end_round(struct catalog *catalog)
+static int64_t end_round(struct catalog *catalog, int64_t *next_id)
 {
 	CATALOG_GUARD(catalog);
+	*next_id = ledger_next_id(catalog);
 	return ledger_end_round(catalog);
+}
+
+static int unmark_copy(struct member *member, const struct copy *copy)
+{
+	struct backing_name name = backing_name_of(copy);
+	return copy->unsettled == COPY_WRITING ? 0 : errand_on_name(member->disk, pending_remove, &name);
+}
+
+/* Removes the pending marks of the copies with an id below `limit`, whose rows are durable by now. */
+static int unmark_copies(struct member *member, int64_t limit)
+{
+	/* Among those that recovery left, some are all that tells of an orphan. */
+	if (member->marks_unresolved)
+		return keeper_visit_unsettled(member, unmark_copy, &(size_t){0});
+	return errand_on_number(member->disk, pending_clear, limit);
 }
 
 int keeper_settle(struct member *member)
 {
 	GUARD(&member->settle_lock);
-	/* The kernel reports lost writes once. A later sync would succeed, and vouch for them. */
-	if (member->lost_writes)
+	if (!member_is_present(member))
+		return 0;
+	if (disk_has_lost_writes(member->disk))
 		return -EIO;
 	size_t count = 0;
-	int err = member->disk ? visit_unsettled(member, flush_if_writing, &count) : 0;
+	int err = keeper_visit_unsettled(member, flush_if_writing, &count);
 	if (err || !count)
 		return err;
 
 	struct catalog *catalog = member->engine->catalog;
 	/* Whatever is written from here on belongs to a later round, which this sync does not vouch for. */
-	int64_t round = end_round(catalog);
+	int64_t next_id;
+	int64_t round = end_round(catalog, &next_id);
 	power_access(member, &keeper, 0);
-	err = visit_unsettled(member, name_copy, &count);
+	err = keeper_visit_unsettled(member, name_copy, &count);
+	if (!err)
+		err = catalog_sync(catalog);
 	if (err)
 		return err;
-	err = disk_sync(member->disk);
-	member->lost_writes = err == -EIO;
-	member_note_failure(member, err);
-	if (err)
-		return err;
+	/* The data is synced even if a mark has to stay. */
+	int mark_err = unmark_copies(member, next_id);
+	err = errand_on_disk(member->disk, WATCH_SLOW, disk_sync);
+	if (err || mark_err)
+		return health_note(member, err ? err : mark_err);
 
 	err = catalog_begin(catalog);
 	return catalog_end(catalog, err ? err : ledger_settle(catalog, member->id, round));
@@ -130,7 +183,8 @@ static double log_failure(const struct member *member, const char *work, int err
 	if (!err)
 		return 0;
 	log_line(LOG_ERR, "cannot %s disk %s: %s", work, member->path, strerror(-err));
-	return engine_now_s(member->engine) + RETRY_DELAY_S;
+	/* No work is tried while the disk hangs. */
+	return engine_now_s(member->engine) + (err == -ETIMEDOUT ? PERIOD_S : RETRY_DELAY_S);
 }
 
 static void keep(struct member *member)
@@ -162,8 +216,10 @@ static void keep(struct member *member)
 static void tick(void *context)
 {
 	struct member *member = context;
+	if (!health_watch(member) || watch_is_hung(member->watch))
+		return;
 	standby_watch(member);
-	if (power_is_awake(member) && !member->engine->config.read_only)
+	if (power_is_awake(member) && !member->engine->config.read_only && !member->read_only)
 		keep(member);
 }
 

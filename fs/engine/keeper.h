@@ -9,5 +9,16 @@ void keeper_stop(struct member *member);
 /* Names what clients wrote to the disk in its manifests, makes it durable, and settles it in the ledger. */
 int keeper_settle(struct member *member);
 
-/* Records a current copy in its vnode's manifest. The pool works without that, so a failure is only logged. */
+/* Calls `visit` for each unsettled copy on the disk. It returns 1 for one to add to `count`, 0, or -errno to stop. */
+int keeper_visit_unsettled(struct member *member, int (*visit)(struct member *member, const struct copy *copy),
+                           size_t *count);
+
+/*
+ * Records a current copy in its vnode's manifest, and makes the lines of a manifest durable. The pool works without
+ * them, so a failure is only logged.
+ */
 void keeper_name_copy(struct member *member, const struct copy *copy);
+void keeper_sync_names(struct member *member, int64_t vnode);
+
+/* Removes the vnode's directory from the disk, if nothing is left in it. */
+void keeper_tidy_vnode(struct member *member, int64_t vnode);

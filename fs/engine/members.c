@@ -1,11 +1,10 @@
 #include "fs/engine/members.h"
 
+#include "base/array.h"
 #include "base/io.h"
 #include "base/log.h"
 
 #include <string.h>
-
-#define FAILING_S 3600.0
 
 struct member *members_find(const struct engine *engine, int id)
 {
@@ -13,6 +12,15 @@ struct member *members_find(const struct engine *engine, int id)
 		if (engine->members[i].id == id)
 			return &engine->members[i];
 	return NULL;
+}
+
+/* The system's own device is never quiet, so its writing says nothing of a disk on it. */
+static uint64_t count_written(void *context)
+{
+	const struct drive *drive = ((const struct member *)context)->drive;
+	struct drive_counters counters;
+	bool known = drive && !drive_facts(drive)->system && !drive_get_counters(drive, &counters);
+	return known ? counters.written_sectors : 0;
 }
 
 static int list_members(struct engine *engine)
@@ -28,12 +36,18 @@ static int list_members(struct engine *engine)
 			.engine = engine,
 			.id = rows[i].id,
 			.path = TAKE(rows[i].path),
+			.left_unsynced = true,
 			.command_lock = PTHREAD_MUTEX_INITIALIZER,
 			.settle_lock = PTHREAD_MUTEX_INITIALIZER,
 			.sweep_lock = PTHREAD_MUTEX_INITIALIZER,
 			.manifest_lock = PTHREAD_MUTEX_INITIALIZER,
 		};
 	map_free_disks(rows, count);
+
+	double patience_s = engine->config.hung_s > 0 ? engine->config.hung_s : ENGINE_DEFAULT_HUNG_S;
+	for (size_t i = 0; !err && i < engine->member_count; i++)
+		if (!(engine->members[i].watch = watch_new(patience_s, count_written, &engine->members[i])))
+			err = -ENOMEM;
 	return err;
 }
 
@@ -43,7 +57,7 @@ static int attach(struct engine *engine, size_t place, size_t *found_at, struct 
 	const char *path = engine->members[place].path;
 	struct label label;
 	int err = disk_read_label(path, &label, error);
-	if (err == -EPROTONOSUPPORT || err == -EACCES)
+	if (err == -EPROTONOSUPPORT || err == -EACCES || err == -ENOMEM)
 		return err;
 	if (err) {
 		log_line(LOG_WARNING, "%s", error->message);
@@ -59,7 +73,33 @@ static int attach(struct engine *engine, size_t place, size_t *found_at, struct 
 		return error_set(error, -EINVAL, "%s and %s both have the label of disk %d; unmount one of them",
 		                 engine->members[found_at[index]].path, path, label.disk);
 	found_at[index] = place;
-	return disk_open(&member->disk, path, error);
+	struct disk *disk;
+	err = disk_open(&disk, path, error);
+	if (err)
+		return err;
+	disk_set_watch(disk, member->watch);
+	member->disk = disk;
+	return 0;
+}
+
+/* Takes over a transaction that began with `err`. */
+static int store_paths(struct engine *engine, int err)
+{
+	for (size_t i = 0; !err && i < engine->member_count; i++)
+		err = map_put_disk(engine->catalog, engine->members[i].id, engine->members[i].path);
+	return catalog_end(engine->catalog, err);
+}
+
+/* If the catalog does not take it, the next mount finds the swap again. */
+void members_swap_paths(struct member *finder, struct member *owner, const char *path)
+{
+	int err = catalog_begin(finder->engine->catalog);
+	char *found_at = finder->path;
+	if (found_at == path && !member_is_present(owner)) {
+		finder->path = owner->path;
+		owner->path = found_at;
+	}
+	store_paths(finder->engine, err);
 }
 
 /* Disks that swapped mount points swap paths, so the pool keeps looking at every path that it had. */
@@ -80,39 +120,64 @@ static int follow_swaps(struct engine *engine, size_t *found_at)
 		log_line(LOG_NOTICE, "disk %d is now at %s", member->id, path);
 		swapped = true;
 	}
-	if (!swapped)
-		return 0;
+	return swapped ? store_paths(engine, catalog_begin(engine->catalog)) : 0;
+}
 
-	int err = catalog_begin(engine->catalog);
-	for (size_t i = 0; !err && i < engine->member_count; i++)
-		err = map_put_disk(engine->catalog, engine->members[i].id, engine->members[i].path);
-	return catalog_end(engine->catalog, err);
+/* The drive that it had is kept, since reports point into it. */
+static int open_drive(struct member *member)
+{
+	struct engine *engine = member->engine;
+	struct drive *drive;
+	struct drive *old = member->drive;
+	int err = drive_open(&drive, member->path, engine->state_dir, &engine->config.drive);
+	if (!err && old && (err = ARRAY_APPEND(member->old_drives, member->old_drive_count, old)))
+		drive_close(drive);
+	if (!err)
+		member->drive = drive;
+	return err;
+}
+
+static void follow_drive(struct member *member)
+{
+	enum drive_method method = member->engine->config.drive.method;
+	const struct drive_facts *facts = drive_facts(member->drive);
+	member->commanded = facts->commandable;
+	member->solid = facts->solid && member->engine->any_rotates;
+	if (!facts->commandable && !facts->solid && method != DRIVE_AUTO && method != DRIVE_NONE)
+		log_line(LOG_WARNING, "disk %s gets no power commands: %s", member->path,
+		         member_why_not_commanded(member));
 }
 
 static int open_drives(struct engine *engine)
 {
-	const struct drive_config *config = &engine->config.drive;
-	bool any_rotates = false;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
-		int err = member->disk ? drive_open(&member->drive, member->path, engine->state_dir, config) : 0;
+		int err = member->disk ? open_drive(member) : 0;
 		if (err)
 			return err;
-		any_rotates |= member->drive && !drive_facts(member->drive)->solid;
+		engine->any_rotates |= member->drive && !drive_facts(member->drive)->solid;
 	}
+	for (size_t i = 0; i < engine->member_count; i++)
+		if (engine->members[i].drive)
+			follow_drive(&engine->members[i]);
+	return 0;
+}
 
-	for (size_t i = 0; i < engine->member_count; i++) {
-		struct member *member = &engine->members[i];
-		if (!member->drive)
-			continue;
-		const struct drive_facts *facts = drive_facts(member->drive);
-		member->commanded = facts->commandable;
-		member->solid = facts->solid && any_rotates;
-		if (!facts->commandable && !facts->solid && config->method != DRIVE_AUTO &&
-		    config->method != DRIVE_NONE)
-			log_line(LOG_WARNING, "disk %s gets no power commands: %s", member->path,
-			         member_why_not_commanded(member));
-	}
+int member_adopt_disk(struct member *member, struct disk **fresh)
+{
+	member->absent = true;
+	struct disk_space space;
+	int err = disk_get_space(*fresh, &space);
+	if (!err)
+		err = open_drive(member);
+	if (err)
+		return err;
+	follow_drive(member);
+	member->size_bytes = space.size_bytes;
+	if (member->disk)
+		return disk_reattach(member->disk, *fresh);
+	disk_set_watch(*fresh, member->watch);
+	member->disk = TAKE(*fresh);
 	return 0;
 }
 
@@ -127,13 +192,8 @@ const char *member_why_not_commanded(const struct member *member)
 
 bool member_is_failing(const struct member *member)
 {
-	return engine_now_s(member->engine) < member->failing_until_s;
-}
-
-void member_note_failure(struct member *member, int err)
-{
-	if (err == -EIO || err == -EROFS || err == -EUCLEAN || err == -ENODEV || err == -EACCES || err == -EPERM)
-		member->failing_until_s = engine_now_s(member->engine) + FAILING_S;
+	return member->absent || member->read_only || watch_is_hung(member->watch) ||
+	       engine_now_s(member->engine) < member->failing_until_s;
 }
 
 int members_open(struct engine *engine, struct error *error)
@@ -156,6 +216,7 @@ int members_open(struct engine *engine, struct error *error)
 		if (engine->members[i].disk && !disk_get_space(engine->members[i].disk, &space)) {
 			smallest_bytes = MIN(smallest_bytes, space.size_bytes);
 			engine->members[i].size_bytes = space.size_bytes;
+			engine->members[i].read_only = space.read_only;
 			present++;
 		}
 	}
@@ -173,13 +234,24 @@ int members_open(struct engine *engine, struct error *error)
 	return err ? error_set_errno(error, err, "cannot find the disks' devices") : 0;
 }
 
+static void close_member(struct member *member)
+{
+	/* An errand that is stuck still uses these two. The kernel lets the process end when that returns. */
+	if (watch_free(member->watch))
+		disk_close(member->disk);
+	else
+		log_line(LOG_ERR, "disk %s still does not answer; the daemon cannot end until it does", member->path);
+	drive_close(member->drive);
+	for (size_t i = 0; i < member->old_drive_count; i++)
+		drive_close(member->old_drives[i]);
+	free(member->old_drives);
+	free(member->path);
+}
+
 void members_close(struct engine *engine)
 {
-	for (size_t i = 0; i < engine->member_count; i++) {
-		drive_close(engine->members[i].drive);
-		disk_close(engine->members[i].disk);
-		free(engine->members[i].path);
-	}
+	for (size_t i = 0; i < engine->member_count; i++)
+		close_member(&engine->members[i]);
 	free(engine->members);
 }
 
@@ -207,7 +279,7 @@ const char *engine_disk_path(const struct engine *engine, int disk)
 int engine_find_disk(const struct engine *engine, uint64_t device, uint64_t inode)
 {
 	for (size_t i = 0; i < engine->member_count; i++)
-		if (engine->members[i].disk && disk_is_directory(engine->members[i].disk, device, inode))
+		if (member_is_present(&engine->members[i]) && disk_is_directory(engine->members[i].disk, device, inode))
 			return engine->members[i].id;
 	return -ENOENT;
 }

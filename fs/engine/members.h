@@ -12,6 +12,16 @@ struct member *members_find(const struct engine *engine, int id);
 
 const char *member_why_not_commanded(const struct member *member);
 
-/* After an error that is the disk's own, it gets no new data for a while, and its copies vouch for no others. */
-void member_note_failure(struct member *member, int err);
+/* Whether the disk is open, and has not gone missing since. `disk` and `drive` stay valid if it does. */
+static inline bool member_is_present(const struct member *member)
+{
+	return member->disk && !member->absent;
+}
+
+/* Whether it is to get no new data: it is missing, hung or read-only, or has given errors lately. */
 bool member_is_failing(const struct member *member);
+
+/* Makes `fresh`, which it may take, the disk of a missing member. The member stays absent. For its keeper. */
+int member_adopt_disk(struct member *member, struct disk **fresh);
+/* Records that the missing disk `owner` was found at `path`, the one of the missing `finder`. */
+void members_swap_paths(struct member *finder, struct member *owner, const char *path);

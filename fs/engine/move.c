@@ -20,7 +20,9 @@ static int copy_file(struct move *move, int64_t ino)
 
 static int reuse_copy(struct move *move, struct file *file)
 {
-	FILE_WRITE_GUARD(file);
+	FILE_TRY_GUARD(file, true);
+	if (!locked)
+		return -ETIMEDOUT;
 	struct file_copy *copy = file_copy_on(file, move->to);
 	if (!copy)
 		return 0;

@@ -1,8 +1,10 @@
 #include "fs/engine/nodes.h"
 
+#include "base/array.h"
 #include "base/log.h"
 #include "fs/engine/file.h"
 #include "fs/engine/namespace.h"
+#include "fs/engine/room.h"
 
 #include <inttypes.h>
 
@@ -98,7 +100,7 @@ int nodes_put_unlinked(struct engine *engine, const struct inode *inode)
 }
 
 /* Looks again under the catalog's lock, since the inode may have come back into use. */
-static int purge_if_unused(struct engine *engine, int64_t ino)
+static int try_purge(struct engine *engine, int64_t ino)
 {
 	struct inode inode;
 	int err = catalog_begin(engine->catalog);
@@ -106,7 +108,14 @@ static int purge_if_unused(struct engine *engine, int64_t ino)
 		err = inodes_get(engine->catalog, ino, &inode);
 	if (!err && inode.nlink == 0 && !defer_purge(engine, ino))
 		err = purge(engine, &inode);
-	err = catalog_end(engine->catalog, err);
+	return catalog_end(engine->catalog, err);
+}
+
+static int purge_if_unused(struct engine *engine, int64_t ino)
+{
+	int err = try_purge(engine, ino);
+	if (room_make(engine, err))
+		err = try_purge(engine, ino);
 	if (!err || err == -ENOENT)
 		return 0;
 	log_line(LOG_ERR, "cannot free inode %" PRId64 " until the next mount: %s", ino, strerror(-err));
@@ -165,6 +174,29 @@ bool nodes_release_file(struct engine *engine, struct file *file)
 	if (orphaned)
 		purge_if_unused(engine, file->ino);
 	return last;
+}
+
+int nodes_list_files(struct engine *engine, int64_t **inos, size_t *count)
+{
+	GUARD(&engine->nodes_lock);
+	for (const struct node *node = engine->nodes; node; node = node->hh.next)
+		if (node->file && ARRAY_APPEND(*inos, *count, node->ino))
+			return -ENOMEM;
+	return 0;
+}
+
+void engine_on_change(struct engine *engine, void (*changed)(void *context, int64_t ino), void *context)
+{
+	GUARD(&engine->change_lock);
+	engine->changed = changed;
+	engine->change_context = context;
+}
+
+void nodes_announce_change(struct engine *engine, int64_t ino)
+{
+	GUARD(&engine->change_lock);
+	if (engine->changed)
+		engine->changed(engine->change_context, ino);
 }
 
 static int find_orphan(struct engine *engine, int64_t *ino)

@@ -28,6 +28,12 @@ struct file *nodes_share_file(struct engine *engine, int64_t ino);
 /* Drops a reference, and returns whether the caller is to free the file. */
 bool nodes_release_file(struct engine *engine, struct file *file);
 
+/* The inodes that have an open file. The caller frees `inos`, after a failure too. */
+int nodes_list_files(struct engine *engine, int64_t **inos, size_t *count);
+
+/* Tells whoever caches files that this one has changed. Call it without any file's lock. */
+void nodes_announce_change(struct engine *engine, int64_t ino);
+
 /* Removes every inode without a name, while none is in use. */
 int nodes_purge_orphans(struct engine *engine);
 

@@ -4,6 +4,7 @@
 #include "base/io.h"
 #include "base/log.h"
 #include "fs/catalog/entries.h"
+#include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 
 #include <fcntl.h>
@@ -13,10 +14,13 @@
 
 /* The share of the idle time for which a disk is lively after an access. */
 #define LIVELY_SHARE 0.25
+/* By now the kernel has written back what an access left. */
+#define WRITE_BACK_S 60.0
 
 bool power_is_awake(const struct member *member)
 {
-	return member->disk && !member->stopped && engine_now_s(member->engine) < member->asleep_from_s;
+	return member_is_present(member) && !member->stopped && engine_now_s(member->engine) < member->asleep_from_s &&
+	       !watch_is_hung(member->watch);
 }
 
 bool power_is_lively(const struct member *member)
@@ -32,7 +36,7 @@ static double account(struct member *member)
 	double now_s = engine_now_s(member->engine);
 	double span_s = now_s - member->accounted_s;
 	double active_s = fmin(fmax(member->asleep_from_s - member->accounted_s, 0), span_s);
-	if (member->disk) {
+	if (member_is_present(member)) {
 		member->power.active_s += active_s;
 		member->power.standby_s += span_s - active_s;
 		duty_record(&member->duty, true, active_s);
@@ -125,7 +129,10 @@ static void send_wake(struct member *member)
 
 void power_access(struct member *member, const struct caller *caller, int64_t ino)
 {
+	if (!member_is_present(member))
+		return;
 	bool woke = note_access(member);
+	member->last_own_s = member->last_access_s;
 	if (woke)
 		record_wake(member, caller, ino);
 	if (member->stopped)
@@ -139,6 +146,35 @@ void power_note_client(struct member *member, bool writes)
 	GUARD(&member->engine->power_lock);
 	member->last_client_s = engine_now_s(member->engine);
 	governor_note_access(&member->governor, writes, member->last_client_s);
+}
+
+void power_note_foreign(struct member *member, bool reads, bool writes)
+{
+	GUARD(&member->engine->power_lock);
+	double now_s = engine_now_s(member->engine);
+	if (now_s - member->last_own_s < fmin(WRITE_BACK_S, LIVELY_SHARE * member->engine->config.idle_s))
+		return;
+	if (reads)
+		governor_note_access(&member->governor, false, now_s);
+	if (writes)
+		governor_note_access(&member->governor, true, now_s);
+}
+
+static void start_afresh(struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	member->last_own_s = account(member);
+	keep_awake(member, member->last_own_s);
+	member->stopped = false;
+	member->absent = false;
+}
+
+void power_note_return(struct member *member)
+{
+	GUARD(&member->command_lock);
+	member->counters = (struct drive_counters){0};
+	member->query_at_s = 0;
+	start_afresh(member);
 }
 
 void power_note_traffic(struct member *member, const char *operation)
@@ -191,8 +227,12 @@ int power_report(struct engine *engine, struct report *report)
 		struct member *member = &engine->members[i];
 		struct disk_report *disk = &report->disks[i];
 		double now_s = account(member);
-		disk->state = !member->disk ? DISK_MISSING : now_s < member->asleep_from_s ? DISK_ACTIVE : DISK_STANDBY;
+		disk->state = !member_is_present(member)      ? DISK_MISSING
+		              : now_s < member->asleep_from_s ? DISK_ACTIVE
+		                                              : DISK_STANDBY;
 		disk->power = member->power;
+		disk->read_index = member->governor.read_index;
+		disk->write_index = member->governor.write_index;
 		disk->recent_spin_ups = governor_recent_spin_ups(&member->governor, now_s);
 		memcpy(disk->problem, member->problem, sizeof(disk->problem));
 	}

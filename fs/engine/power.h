@@ -10,7 +10,7 @@
 int power_load(struct engine *engine);
 int power_save(struct engine *engine);
 
-/* False while it is still spinning up, so that other work keeps clear of it. */
+/* False while it is still spinning up, hangs or is missing, so that other work keeps clear of it. */
 bool power_is_awake(const struct member *member);
 /* Awake, and not about to sleep: work that could wait adds little to its spinning time now. */
 bool power_is_lively(const struct member *member);
@@ -24,6 +24,12 @@ void power_access(struct member *member, const struct caller *caller, int64_t in
 
 /* Tells the governor that a client used the disk. */
 void power_note_client(struct member *member, bool writes);
+
+/* Tells it of another program's traffic, unless that may be the write-back of the pool's own. */
+void power_note_foreign(struct member *member, bool reads, bool writes);
+
+/* Makes a missing disk present, and awake, because its label was just read. */
+void power_note_return(struct member *member);
 
 /* The functions in this group need the member's command lock. */
 

@@ -1,4 +1,5 @@
 /* Reading a file, from whichever current copy is best at that moment. */
+#include "fs/disk/errand.h"
 #include "fs/engine/attributes.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/load.h"
@@ -6,21 +7,62 @@
 
 #include <stdatomic.h>
 
+/* How long, in real time, a read waits for one disk when another that is awake has the same. */
+#define SHORT_WAIT_S 2.0
 #define COPY_BUFFER_BYTES MIB
 /* copy_file_range(2) may do less than it was asked, and cannot be interrupted while it is here. */
 #define COPY_LIMIT_BYTES (256 * MIB)
 
-static int read_copy(struct file *file, struct file_copy *copy, const struct caller *caller, void *buffer, size_t size,
-                     int64_t offset)
+struct request {
+	const struct caller *caller;
+	void *buffer;
+	size_t size;
+	int64_t offset;
+};
+
+static int read_and_wait(const struct file_copy *copy, const struct request *request)
 {
-	int fd = file_access_copy(file, copy, caller);
+	WATCH(copy->member->watch, WATCH_QUICK);
+	return backing_read(copy->fd, request->buffer, request->size, request->offset);
+}
+
+/* With a `wait_s` of 0 it waits for the disk until that hangs, or for good if there is no other. */
+static int read_copy(struct file *file, struct file_copy *copy, const struct request *request, double wait_s)
+{
+	int fd = file_access_copy(file, copy, request->caller);
 	if (fd < 0)
 		return fd;
-	int err = backing_read(fd, buffer, size, offset);
+	int err = file_must_wait(file, copy, request->caller) ? read_and_wait(copy, request)
+	                                                      : errand_read(copy->member->disk, fd, request->buffer,
+	                                                                    request->size, request->offset, wait_s);
 	if (err)
 		return file_report_damage(copy, err);
-	load_note(file, copy->member, offset, (int64_t)size, false);
+	load_note(file, copy->member, request->offset, (int64_t)request->size, false);
 	return 0;
+}
+
+static bool has_awake_twin(const struct file *file, const struct file_copy *copy)
+{
+	for (size_t i = 0; i < file->copy_count; i++)
+		if (&file->copies[i] != copy && !file->copies[i].suspect && power_is_awake(file->copies[i].member))
+			return true;
+	return false;
+}
+
+/* After `best` has given `err`: the sound copies on awake disks, the other sound ones, and last the suspect ones. */
+static int read_other_copy(struct file *file, const struct file_copy *best, const struct request *request, int err)
+{
+	bool best_was_slow = err == -ETIMEDOUT;
+	for (int round = 0; round < 3; round++) {
+		for (size_t i = 0; (err == -EIO || err == -ETIMEDOUT) && i < file->copy_count; i++) {
+			struct file_copy *copy = &file->copies[i];
+			bool in_turn = round == 2 ? !file_has_sound_copy(file)
+			                          : !copy->suspect && (round == 1 || power_is_awake(copy->member));
+			if (in_turn && (copy != best || (best_was_slow && round == 1)))
+				err = read_copy(file, copy, request, 0);
+		}
+	}
+	return err == -ETIMEDOUT ? -EIO : err;
 }
 
 /* Waits for the disk that a read at `offset` needs, without the file's lock. */
@@ -41,11 +83,13 @@ static ssize_t read_any_copy(struct file *file, const struct caller *caller, voi
 		return 0;
 	size = MIN(size, (size_t)(file->size - offset));
 
+	struct request request = {caller, buffer, size, offset};
 	struct file_copy *best = file_choose_copy_to_read(file);
-	int err = read_copy(file, best, caller, buffer, size, offset);
-	for (size_t i = 0; err == -EIO && i < file->copy_count; i++)
-		if (&file->copies[i] != best)
-			err = read_copy(file, &file->copies[i], caller, buffer, size, offset);
+	if (!best || (best->suspect && file_has_sound_copy(file)))
+		return -EIO;
+	int err = read_copy(file, best, &request, has_awake_twin(file, best) ? SHORT_WAIT_S : 0);
+	if (err)
+		err = read_other_copy(file, best, &request, err);
 	return err ? err : (ssize_t)size;
 }
 
@@ -69,11 +113,15 @@ int64_t engine_seek(UNUSED struct engine *engine, const struct caller *caller, s
 	if (offset < 0 || offset >= file->size)
 		return -ENXIO;
 	/* A copy that was cut short must not pass for one that ends in a hole. */
-	struct file_copy *copy = file_choose_copy_to_read(file);
-	int fd = file_access_whole_copy(file, copy, caller);
-	if (fd == -EIO)
-		fd = file_access_best_copy(file, &copy, caller);
-	return fd < 0 ? fd : backing_seek(fd, offset, whence);
+	struct file_copy *copy;
+	int fd = file_access_best_copy(file, file_choose_copy_to_read, &copy, caller);
+	if (fd < 0)
+		return fd == -ETIMEDOUT ? -EIO : fd;
+	int64_t found = errand_seek(copy->member->disk, fd, offset, whence);
+	/* To call all of a file data is always right. */
+	if (found == -ETIMEDOUT)
+		return whence == SEEK_DATA ? offset : file->size;
+	return found == -ENODEV ? -EIO : found;
 }
 
 ssize_t engine_copy_range(struct engine *engine, const struct caller *caller, struct file *from, int64_t from_offset,

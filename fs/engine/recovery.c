@@ -1,19 +1,26 @@
 #include "fs/engine/recovery.h"
 
 #include "base/log.h"
-#include "fs/catalog/inodes.h"
+#include "fs/disk/errand.h"
+#include "fs/disk/pending.h"
+#include "fs/engine/file.h"
+#include "fs/engine/keeper.h"
+#include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/room.h"
 
 #include <inttypes.h>
+#include <string.h>
 
-#define BATCH_COPIES 256
+#define BATCH_MARKS 256
 
-static int has_other_current(struct catalog *catalog, const struct copy *copy, bool *found)
+/* Returns -ENOENT if the copy's file is not there. */
+static int look_at(const struct member *member, const struct copy *copy, struct backing_status *status)
 {
-	CLEANUP(copy_list_free) struct copy_list rows = {0};
-	int err = ledger_list_file(catalog, copy->vnode, copy->ino, &rows);
-	for (size_t i = 0; i < rows.count; i++)
-		*found |= rows.items[i].state == COPY_CURRENT && rows.items[i].id != copy->id;
+	struct backing_name name = backing_name_of(copy);
+	int fd = errand_open(member->disk, &name);
+	int err = fd < 0 ? fd : errand_stat(member->disk, fd, status);
+	watch_close(member->watch, fd);
 	return err;
 }
 
@@ -29,63 +36,138 @@ static void follow_copy(struct inode *inode, struct copy *copy, const struct bac
 		inode->ctime = status->mtime;
 }
 
-/* Nothing else runs yet, so the disk can be read inside the transaction. */
-static int recover_copy(struct member *member, struct copy *copy)
+/* The file's first copy never reached the disk, so it is empty, as it would be on ext4. */
+static void follow_absence(const struct member *member, struct inode *inode, struct copy *copy)
 {
-	struct catalog *catalog = member->engine->catalog;
-	struct inode inode;
-	bool has_twin = false;
-	int err = inodes_get(catalog, copy->ino, &inode);
-	if (!err)
-		err = has_other_current(catalog, copy, &has_twin);
-	if (err)
-		return err;
-
-	struct backing_name name = backing_name_of(copy);
-	struct backing_status status;
-	AUTO_CLOSE int fd = has_twin ? -1 : backing_open(member->disk, &name);
-	if (fd == -ENOENT) {
-		/* The file's first copy never reached the disk, so it is empty, as it would be on ext4. */
-		if (inode.size)
-			log_line(LOG_WARNING, "inode %" PRId64 " is empty: its contents had not reached disk %s",
-			         inode.ino, member->path);
-		inode.size = inode.bytes = 0;
-		inode.stored = false;
-		copy->state = COPY_STALE;
-	} else if (!has_twin) {
-		/* A copy that cannot be looked at keeps its mark for the next mount. */
-		if (fd < 0 || backing_stat(fd, &status))
-			return 0;
-		follow_copy(&inode, copy, &status);
-	}
-
-	/* After kill -9 the data may still be only in memory, so the keeper has to settle it. */
-	copy->unsettled = copy->state == COPY_CURRENT ? ledger_round(catalog) : COPY_SETTLED;
-	err = inodes_put(catalog, &inode);
-	return err ? err : ledger_put(catalog, copy);
+	if (inode->size)
+		log_line(LOG_WARNING, "inode %" PRId64 " is empty: its contents had not reached disk %s", inode->ino,
+		         member->path);
+	inode->size = inode->bytes = 0;
+	inode->stored = false;
+	copy->state = COPY_STALE;
+	copy->unsettled = COPY_SETTLED;
 }
 
-static int recover_disk(struct member *member)
+static int recover_locked(struct member *member, struct file *file, struct copy copy)
 {
-	for (int64_t after_id = 0;;) {
-		CLEANUP(copy_list_free) struct copy_list copies = {0};
-		int err = ledger_list_unsettled(member->engine->catalog, member->id, after_id, BATCH_COPIES, &copies);
-		for (size_t i = 0; !err && i < copies.count; i++)
-			err = recover_copy(member, &copies.items[i]);
-		if (err || copies.count < BATCH_COPIES)
-			return err;
-		after_id = copies.items[copies.count - 1].id;
+	/* A file gets a second copy only when the first is durable. */
+	bool alone = file->copy_count == 1;
+	struct backing_status status;
+	int seen = alone ? look_at(member, &copy, &status) : 0;
+	if (seen == -ENOMEM || seen == -EMFILE || seen == -ENFILE || seen == -ETIMEDOUT)
+		return seen;
+
+	struct catalog *catalog = member->engine->catalog;
+	struct inode inode;
+	int err = catalog_begin(catalog);
+	if (!err)
+		err = inodes_get(catalog, file->ino, &inode);
+	if (err)
+		return catalog_end(catalog, err);
+
+	if (alone && !seen)
+		follow_copy(&inode, &copy, &status);
+	/* After kill -9 the data may still be only in memory, so the keeper has to settle it. */
+	copy.unsettled = ledger_round(catalog);
+	if (seen == -ENOENT)
+		follow_absence(member, &inode, &copy);
+	else if (seen) /* no keeper takes this mark off, so the next mount looks again */
+		copy.unsettled = COPY_WRITING;
+
+	err = inodes_put(catalog, &inode);
+	err = file_end_transaction(file, err ? err : ledger_put(catalog, &copy));
+	if (!err)
+		file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
+	return err;
+}
+
+static int recover_file(struct member *member, const struct copy *copy)
+{
+	CLEANUP(file_drop) struct file *file = NULL;
+	int err = file_get(member->engine, copy->ino, &file);
+	if (err)
+		return err == -ENOENT ? 0 : err;
+	FILE_TRY_GUARD(file, true);
+	if (!locked)
+		return -ETIMEDOUT;
+	const struct file_copy *held = file_copy_on(file, member);
+	return held && held->row.id == copy->id ? recover_locked(member, file, *copy) : 0;
+}
+
+static int recover_copy(struct member *member, const struct copy *copy)
+{
+	int err = recover_file(member, copy);
+	if (err)
+		return err;
+	nodes_announce_change(member->engine, copy->ino);
+	return 1;
+}
+
+static int is_in_ledger(struct catalog *catalog, const struct backing_name *name, bool *found)
+{
+	CATALOG_GUARD(catalog);
+	CLEANUP(copy_list_free) struct copy_list rows = {0};
+	int err = ledger_list_file(catalog, name->vnode, name->ino, &rows);
+	for (size_t i = 0; i < rows.count; i++)
+		*found |= rows.items[i].id == name->copy;
+	return err;
+}
+
+static int resolve_mark(struct member *member, const struct backing_name *name)
+{
+	bool known = false;
+	int err = is_in_ledger(member->engine->catalog, name, &known);
+	if (err)
+		return err;
+	/* A number that this catalog never reserved comes from a later one, whose files it must not judge. */
+	if (known || name->copy >= member->engine->first_copy_id)
+		return errand_on_name(member->disk, pending_remove, name);
+
+	/* The file goes first, and durably: without its mark nothing would remove it. */
+	err = errand_on_name(member->disk, backing_remove, name);
+	if (!err)
+		err = errand_on_number(member->disk, disk_sync_vnode, name->vnode);
+	if (!err)
+		err = errand_on_name(member->disk, pending_remove, name);
+	if (!err)
+		keeper_tidy_vnode(member, name->vnode);
+	return err;
+}
+
+/* Removes the files whose rows a power cut took. A disk that does not allow it keeps them until the next mount. */
+static void remove_orphans(struct member *member)
+{
+	/* A mark may go only when its row is durable. */
+	int err = catalog_sync(member->engine->catalog);
+	for (int count = BATCH_MARKS; !err && count == BATCH_MARKS;) {
+		struct backing_name names[BATCH_MARKS];
+		count = errand_list_marks(member->disk, names, BATCH_MARKS);
+		err = MIN(count, 0);
+		for (int i = 0; !err && i < count; i++)
+			err = resolve_mark(member, &names[i]);
 	}
+	member->marks_unresolved = err;
+	if (err)
+		log_line(LOG_WARNING, "cannot remove what a crash left on disk %s: %s", member->path, strerror(-err));
+}
+
+int recovery_take_back(struct member *member)
+{
+	GUARD(&member->settle_lock);
+	int err = keeper_visit_unsettled(member, recover_copy, &(size_t){0});
+	if (!err && !member->engine->config.read_only)
+		remove_orphans(member);
+	return err;
 }
 
 int recovery_run(struct engine *engine)
 {
+	room_prepare(engine);
 	int err = catalog_begin(engine->catalog);
-	if (!err)
-		err = ledger_abandon_staged(engine->catalog);
+	engine->first_copy_id = ledger_next_id(engine->catalog);
+	err = catalog_end(engine->catalog, err ? err : ledger_abandon_staged(engine->catalog));
 	for (size_t i = 0; !err && i < engine->member_count; i++)
-		if (engine->members[i].disk)
-			err = recover_disk(&engine->members[i]);
-	err = catalog_end(engine->catalog, err);
+		if (member_is_present(&engine->members[i]))
+			err = recovery_take_back(&engine->members[i]);
 	return err ? err : nodes_purge_orphans(engine);
 }

@@ -1,16 +1,20 @@
 #include "fs/engine/space.h"
 
 #include "base/array.h"
-#include "fs/disk/manifest.h"
+#include "fs/disk/errand.h"
+#include "fs/engine/health.h"
+#include "fs/engine/keeper.h"
 #include "fs/engine/load.h"
+#include "fs/engine/members.h"
 #include "fs/engine/pins.h"
 #include "fs/engine/power.h"
+#include "fs/engine/room.h"
 #include "fs/engine/survey.h"
 
 #define RESERVE_DIVISOR 100
 #define BATCH_COPIES 256
 
-static const struct caller cleaner = {.operation = "clean-up"};
+static const struct caller cleaner = {.operation = "clean-up", .own_work = true};
 
 int64_t space_reserve_bytes(const struct disk_space *space)
 {
@@ -19,14 +23,14 @@ int64_t space_reserve_bytes(const struct disk_space *space)
 
 bool space_is_shared(const struct member *a, const struct member *b)
 {
-	return a->disk && b->disk && disk_shares_filesystem(a->disk, b->disk);
+	return member_is_present(a) && member_is_present(b) && disk_shares_filesystem(a->disk, b->disk);
 }
 
 /* How many bytes must be freed before `bytes` and the reserve fit. Out of inodes, any one file is too many. */
 static int64_t shortfall_bytes(const struct member *member, int64_t bytes)
 {
 	struct disk_space space;
-	if (!member->disk || disk_get_space(member->disk, &space))
+	if (!member_is_present(member) || disk_get_space(member->disk, &space))
 		return INT64_MAX;
 	int64_t shortfall = MIN(bytes, space.size_bytes) + space_reserve_bytes(&space) - space.available_bytes;
 	return space.free_files ? shortfall : MAX(shortfall, 1);
@@ -48,19 +52,6 @@ static bool last_of_its_vnode(const struct copy_list *list, size_t i)
 	return i + 1 == list->count || list->items[i + 1].vnode != list->items[i].vnode;
 }
 
-static void remove_vnode_if_empty(struct member *member, int64_t vnode)
-{
-	struct catalog *catalog = member->engine->catalog;
-	GUARD(&member->manifest_lock);
-
-	bool in_use = true;
-	pthread_mutex_lock(catalog_mutex(catalog));
-	int err = map_has_holding(catalog, vnode, member->id, &in_use);
-	pthread_mutex_unlock(catalog_mutex(catalog));
-	if (!err && !in_use)
-		manifest_remove_vnode(member->disk, vnode);
-}
-
 /* Leaves in the list the copies whose files are gone for good. Returns the last error, or 0. */
 static int remove_files(struct member *member, struct copy_list *stale)
 {
@@ -70,12 +61,12 @@ static int remove_files(struct member *member, struct copy_list *stale)
 	for (size_t i = 0; i < stale->count; i++) {
 		struct backing_name name = backing_name_of(&stale->items[i]);
 		bool last = last_of_its_vnode(stale, i);
-		int err = backing_remove(member->disk, &name);
+		int err = errand_remove(member->disk, &name);
 		if (!err)
 			stale->items[gone++] = stale->items[i];
 
 		/* A power cut must not bring back a file whose row is gone, which nothing would remove again. */
-		int sync_err = last ? disk_sync_vnode(member->disk, name.vnode) : 0;
+		int sync_err = last ? errand_on_number(member->disk, disk_sync_vnode, name.vnode) : 0;
 		if (last)
 			synced = gone = sync_err ? synced : gone;
 		if (err || sync_err)
@@ -85,17 +76,22 @@ static int remove_files(struct member *member, struct copy_list *stale)
 	return result;
 }
 
-static int remove_rows(struct member *member, const struct copy_list *gone)
+static int try_remove_rows(struct catalog *catalog, const struct copy_list *gone)
 {
-	struct catalog *catalog = member->engine->catalog;
 	int err = catalog_begin(catalog);
 	for (size_t i = 0; !err && i < gone->count; i++)
 		err = ledger_remove(catalog, &gone->items[i]);
-	err = catalog_end(catalog, err);
+	return catalog_end(catalog, err);
+}
 
+static int remove_rows(struct member *member, const struct copy_list *gone)
+{
+	int err = try_remove_rows(member->engine->catalog, gone);
+	if (room_make(member->engine, err))
+		err = try_remove_rows(member->engine->catalog, gone);
 	for (size_t i = 0; !err && i < gone->count; i++)
 		if (last_of_its_vnode(gone, i))
-			remove_vnode_if_empty(member, gone->items[i].vnode);
+			keeper_tidy_vnode(member, gone->items[i].vnode);
 	return err;
 }
 
@@ -110,6 +106,8 @@ int space_sweep(struct member *member, int64_t *removed)
 	GUARD(&member->sweep_lock);
 	int result = 0;
 	for (int64_t skipped = 0;;) {
+		if (!member_is_present(member) || member->read_only)
+			return result;
 		CLEANUP(copy_list_free) struct copy_list stale = {0};
 		int err = list_stale(member, skipped, &stale);
 		size_t listed = stale.count;
@@ -122,6 +120,8 @@ int space_sweep(struct member *member, int64_t *removed)
 		power_access(member, &cleaner, 0);
 		err = remove_files(member, &stale);
 		result = err ? err : result;
+		if (err == -EIO || err == -EROFS)
+			health_note(member, err);
 		err = remove_rows(member, &stale);
 		*removed += err ? 0 : (int64_t)stale.count;
 		skipped += (int64_t)(listed - stale.count);
@@ -142,8 +142,8 @@ static int64_t evict_copy(struct member *member, int64_t ino)
 	if (file_get(member->engine, ino, &file))
 		return 0;
 
-	FILE_WRITE_GUARD(file);
-	const struct file_copy *copy = file_copy_on(file, member);
+	FILE_TRY_GUARD(file, true);
+	const struct file_copy *copy = locked ? file_copy_on(file, member) : NULL;
 	/* In this order: a move that ends sets `home` before it clears `moving_to`. */
 	if (!copy || member == file->vnode->moving_to || member == file->vnode->home)
 		return 0;
@@ -225,13 +225,16 @@ bool space_reclaim(struct member *member, int64_t bytes, double most_heat)
 {
 	static const double heats[] = {0.01, 0.5, 1.5, 4, 16, 64, SPACE_ANY_BUT_PINNED, SPACE_ANY};
 
+	/* A copy that cannot be removed is not worth giving up. */
+	if (!member_is_present(member) || member->read_only || watch_is_hung(member->watch))
+		return false;
 	int64_t removed = 0;
 	sweep_filesystem(member, &removed);
 
 	int64_t wanted_bytes = shortfall_bytes(member, bytes);
 	AUTO_FREE struct victim *victims = NULL;
 	size_t count = 0;
-	if (wanted_bytes <= 0 || list_victims(member, &victims, &count))
+	if (wanted_bytes <= 0 || wanted_bytes == INT64_MAX || list_victims(member, &victims, &count))
 		return removed > 0;
 
 	for (size_t level = 0; level < COUNT_OF(heats) && (!level || heats[level - 1] < most_heat); level++)

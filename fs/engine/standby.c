@@ -1,5 +1,7 @@
 #include "fs/engine/standby.h"
 
+#include "fs/disk/errand.h"
+#include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
@@ -19,12 +21,15 @@ static struct drive_counters read_counters(const struct member *member)
 	return known ? counters : (struct drive_counters){0};
 }
 
-/* Returns whether data has moved since the last call. A bare flush is no traffic. Needs the command lock. */
-static bool take_traffic(struct member *member)
+/* What has moved since the last call. A bare flush is no traffic. Needs the command lock. */
+static struct drive_counters take_traffic(struct member *member)
 {
-	uint64_t before = member->sectors;
-	member->sectors = read_counters(member).sectors;
-	return before && member->sectors != before;
+	struct drive_counters before = member->counters;
+	struct drive_counters now = member->counters = read_counters(member);
+	if (!before.sectors || now.sectors < before.sectors)
+		return (struct drive_counters){0};
+	return (struct drive_counters){.sectors = now.sectors - before.sectors,
+	                               .written_sectors = now.written_sectors - before.written_sectors};
 }
 
 /* Needs the command lock. */
@@ -48,7 +53,9 @@ static enum drive_state query(struct member *member)
 static void look_for_changes(struct member *member)
 {
 	GUARD(&member->command_lock);
-	if (take_traffic(member)) {
+	struct drive_counters traffic = take_traffic(member);
+	if (traffic.sectors) {
+		power_note_foreign(member, traffic.sectors > traffic.written_sectors, traffic.written_sectors);
 		power_note_traffic(member, "foreign-io");
 		return;
 	}
@@ -70,8 +77,12 @@ static void look_for_changes(struct member *member)
 static int stop(struct member *member, double last_access_s, struct error *error)
 {
 	/* Whatever the kernel still holds for the disk would wake it again. */
-	if (member->commanded && !member->stopped)
-		disk_sync(member->disk);
+	bool known_to_fail = disk_has_lost_writes(member->disk);
+	int err = member->commanded && !member->stopped ? errand_on_disk(member->disk, WATCH_SLOW, disk_sync) : 0;
+	if (!known_to_fail)
+		health_note(member, err);
+	if (err == -ETIMEDOUT || !member_is_present(member))
+		return error_set(error, -EAGAIN, "disk %s does not answer", member->path);
 
 	GUARD(&member->command_lock);
 	if (query(member) == DRIVE_SELF_TEST)
@@ -83,7 +94,7 @@ static int stop(struct member *member, double last_access_s, struct error *error
 	if (!member->commanded)
 		return 0;
 
-	int err = drive_standby(member->drive, error);
+	err = drive_standby(member->drive, error);
 	power_note_outcome(member, err ? error : NULL);
 	if (err)
 		power_unmark_asleep(member);
@@ -130,6 +141,10 @@ int engine_wake_disk(struct engine *engine, const struct caller *caller, int dis
 {
 	struct member *member = members_find(engine, disk);
 	power_access(member, caller, 0);
-	int err = disk_touch(member->disk);
-	return err ? error_set_errno(error, err, "cannot read disk %s", member->path) : 0;
+	int err = health_note(member, errand_on_disk(member->disk, WATCH_QUICK, disk_touch));
+	if (err)
+		return error_set_errno(error, err, "cannot read disk %s", member->path);
+	/* An administrator who has seen to a disk need not wait for the pool to try it again. */
+	member->failing_until_s = 0;
+	return 0;
 }

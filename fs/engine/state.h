@@ -2,14 +2,16 @@
  * Private to the engine: its shared state.
  *
  * Locks are taken in this order:
- *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.lock, member.command_lock,
- *   member.manifest_lock, the catalog's lock, and last one of the engine's own.
+ *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.lock, file.mirror_lock,
+ *   member.command_lock, member.manifest_lock, the catalog's lock, one of the engine's own, and last a watch's.
  * No thread holds the locks of two files. Only a file's or a member's own locks are held across I/O on a data disk.
+ *
+ * Only a client that needs a file's one copy does its I/O itself, and waits if the disk hangs. All else sends errands.
  */
 #pragma once
 
 #include "base/ticker.h"
-#include "fs/disk/backing.h"
+#include "fs/disk/place.h"
 #include "fs/engine/admin.h"
 #include "placement/governor.h"
 #include "placement/hub.h"
@@ -26,17 +28,25 @@ struct meter {
 struct member {
 	struct engine *engine;
 	int id;
-	char *path;
-	struct disk *disk; /* these two are NULL if it is missing */
-	struct drive *drive;
-	int64_t size_bytes;
-	bool commanded; /* it is stopped and woken by command */
-	bool solid;     /* an SSD among rotating disks: always awake */
+	struct watch *watch;
+	char *_Atomic path; /* missing disks can swap theirs, under the catalog's lock */
+
+	/* Only its keeper changes these, when the disk returns. What they point to lasts as long as the engine. */
+	struct disk *_Atomic disk; /* these two are NULL until it is first found; see member_is_present */
+	struct drive *_Atomic drive;
+	_Atomic int64_t size_bytes;
+	_Atomic bool commanded; /* it is stopped and woken by command */
+	_Atomic bool solid;     /* an SSD among rotating disks: always awake */
+
+	_Atomic bool absent; /* any thread sets it, and only its keeper clears it */
+	_Atomic bool read_only;
 	_Atomic double failing_until_s;
+	_Atomic int64_t io_errors;
 
 	/* Guarded by engine.power_lock; the atomic ones can be read without it. */
 	_Atomic double last_access_s;
 	_Atomic double last_client_s;
+	_Atomic double last_own_s; /* the last access that was the pool's */
 	_Atomic double asleep_from_s;
 	double accounted_s;
 	struct power_totals power;
@@ -44,9 +54,9 @@ struct member {
 	struct governor governor;
 	char problem[DISK_PROBLEM_SIZE];
 
-	pthread_mutex_t command_lock; /* held during a power command; guards this group */
-	_Atomic bool stopped;         /* it has to be woken by command; can be read without the lock */
-	uint64_t sectors;             /* 0 until its counters are first read */
+	pthread_mutex_t command_lock;   /* held during a power command; guards this group */
+	_Atomic bool stopped;           /* it has to be woken by command; can be read without the lock */
+	struct drive_counters counters; /* 0 until they are first read */
 	double query_at_s;
 
 	/* Guarded by engine.vnodes_lock; the atomic ones can be read without it. */
@@ -62,7 +72,7 @@ struct member {
 	pthread_mutex_t settle_lock; /* each of these lets one thread at a time do that job */
 	pthread_mutex_t sweep_lock;
 	pthread_mutex_t manifest_lock;
-	bool lost_writes; /* guarded by settle_lock */
+	bool marks_unresolved; /* recovery left some, which must stay; guarded by settle_lock */
 
 	/* Only the keeper's thread uses these. */
 	struct ticker *keeper;
@@ -70,6 +80,14 @@ struct member {
 	double settle_at_s; /* 0 while nothing waits */
 	double sweep_at_s;
 	double stop_at_s;
+	enum disk_health logged_health;
+	bool left_unsynced; /* if it goes missing, writes to it may be lost */
+	bool released;      /* it is missing, and nothing on it is open any more */
+	struct place place; /* what was at its path when it was last looked for */
+	double look_at_s;
+	double look_after_s;
+	struct drive **old_drives;
+	size_t old_drive_count;
 };
 
 /* What is known of a vnode beyond its row in the catalog. It lives as long as the engine. */
@@ -97,6 +115,8 @@ struct engine {
 	struct member *members;
 	size_t member_count;
 	int64_t vnode_limit_bytes;
+	int64_t first_copy_id; /* of this mount */
+	bool any_rotates;
 	struct mover *mover;
 	struct archive *archive;
 	struct ticker *committer;
@@ -104,6 +124,7 @@ struct engine {
 
 	struct member *_Atomic hub; /* the mover elects it */
 	_Atomic bool has_pins;
+	_Atomic bool state_is_full;
 	_Atomic bool room_wanted; /* a hot file did not fit on the hub */
 	double relieve_at_s;      /* the fetcher's own */
 	double save_at_s;         /* the committer's own */
@@ -111,6 +132,10 @@ struct engine {
 	pthread_mutex_t pace_lock; /* for copiers to wait on, and to be cancelled under */
 	pthread_cond_t pace_changed;
 	_Atomic bool stopping;
+
+	pthread_mutex_t change_lock; /* guards these two, and is held during the call */
+	void (*changed)(void *context, int64_t ino);
+	void *change_context;
 
 	pthread_mutex_t heat_lock;
 	struct heat_table *heat;

@@ -1,7 +1,10 @@
 /* Making a file's contents durable. */
 #include "base/log.h"
+#include "fs/disk/errand.h"
+#include "fs/disk/pending.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/file.h"
+#include "fs/engine/health.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -11,7 +14,8 @@
 /* What it takes to sync a copy without holding its file's lock. */
 struct sync_job {
 	int fd; /* -1 if there is nothing to sync */
-	const struct member *member;
+	struct member *member;
+	bool waits; /* for a disk that hangs */
 	struct copy row;
 	uint64_t change_count;
 };
@@ -24,8 +28,12 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 
 	struct file_copy *copy = &file->copies[0];
 	int fd = file_access_copy(file, copy, caller);
-	if (fd >= 0)
-		fd = check_fd(fcntl(fd, F_DUPFD_CLOEXEC, 0));
+	if (fd < 0)
+		return fd;
+	/* An errand may be given up, so it must not use up the one report of an error that the file's own gets. */
+	struct backing_name name = backing_name_of(&copy->row);
+	job->waits = file_must_wait(file, copy, caller);
+	fd = job->waits ? check_fd(fcntl(fd, F_DUPFD_CLOEXEC, 0)) : errand_open(copy->member->disk, &name);
 	if (fd < 0)
 		return fd;
 	job->fd = fd;
@@ -34,24 +42,51 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 	return 0;
 }
 
+/* The mark goes before the sync of the data, so that one commit of the disk's journal serves both. */
+static int sync_and_wait(const struct sync_job *job, bool with_entry)
+{
+	const struct disk *disk = job->member->disk;
+	struct backing_name name = backing_name_of(&job->row);
+	WATCH(job->member->watch, WATCH_SLOW);
+	int err = with_entry ? pending_remove(disk, &name) : 0;
+	if (!err || err == -EROFS)
+		err = backing_sync(job->fd);
+	return err || !with_entry ? err : disk_sync_vnode(disk, name.vnode);
+}
+
+static int sync_by_errand(const struct sync_job *job, bool with_entry)
+{
+	const struct disk *disk = job->member->disk;
+	struct backing_name name = backing_name_of(&job->row);
+	int err = with_entry ? errand_on_name(disk, pending_remove, &name) : 0;
+	if (!err || err == -EROFS)
+		err = errand_on_file(disk, WATCH_SLOW, backing_sync, job->fd);
+	return err || !with_entry ? err : errand_on_number(disk, disk_sync_vnode, name.vnode);
+}
+
+/* The kernel reports a failed write-back once, and this caller may be the mover. */
+static int record_failure(struct file *file, const struct sync_job *job, int err)
+{
+	file->sync_err = err;
+	file->unsyncable_id = job->row.id;
+	health_note(job->member, err);
+	file_record_suspicion(file->engine, &job->row);
+	log_line(LOG_ERR, "cannot sync inode %" PRId64 " on disk %s: %s", file->ino, job->member->path, strerror(-err));
+	return err;
+}
+
 /* If the file leaves this copy meanwhile, the transfer has synced the same changes on the new one. */
 static int perform(struct file *file, const struct sync_job *job)
 {
 	if (job->fd < 0)
 		return 0;
-	int err = backing_sync(job->fd);
-	close(job->fd);
-	if (!err && file->synced_entry_id != job->row.id)
-		err = disk_sync_vnode(job->member->disk, file->vnode->id);
-	if (err) {
-		/* The kernel reports a failed write-back once, and this caller may be the mover. */
-		file->sync_err = err;
-		file->unsyncable_id = job->row.id;
-		file_record_suspicion(file->engine, &job->row);
-		log_line(LOG_ERR, "cannot sync inode %" PRId64 " on disk %s: %s", file->ino, job->member->path,
-		         strerror(-err));
-		return err;
-	}
+	/* The row is durable before the pending mark goes, or a power cut could leave a file that nothing removes. */
+	bool with_entry = file->synced_entry_id != job->row.id;
+	int catalog_err = with_entry ? catalog_sync(file->engine->catalog) : 0;
+	int err = catalog_err ? catalog_err : (job->waits ? sync_and_wait : sync_by_errand)(job, with_entry);
+	watch_close(job->member->watch, job->fd);
+	if (err)
+		return catalog_err || (!job->waits && err == -ETIMEDOUT) ? err : record_failure(file, job, err);
 
 	file->synced_entry_id = job->row.id;
 	uint64_t seen = file->synced_count;
@@ -69,10 +104,12 @@ int file_sync_contents_locked(struct file *file, const struct caller *caller)
 
 int file_sync_contents(struct file *file, const struct caller *caller)
 {
+	struct file *locked = caller->own_work ? file_try_lock(file, false) : file_lock(file, false);
+	if (!locked)
+		return -ETIMEDOUT;
 	struct sync_job job;
-	file_lock(file, false);
 	int err = prepare(file, caller, &job);
-	file_unlock(&file);
+	file_unlock(&locked);
 	return err ? err : perform(file, &job);
 }
 

@@ -1,13 +1,15 @@
 #include "fs/engine/transfer.h"
 
 #include "base/log.h"
+#include "fs/disk/errand.h"
+#include "fs/disk/pending.h"
+#include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 
 #include <inttypes.h>
-#include <openssl/evp.h>
 #include <string.h>
 #include <utlist.h>
 
@@ -17,22 +19,34 @@
 #define MOST_PIECE_BYTES MIB
 /* A large file is verified as it goes, while the source's side of the comparison is still cached. */
 #define VERIFY_EVERY_BYTES (32 * MIB)
-#define DURABLE_ROW_BYTES (8 * MIB)
-/* Holes must be hashed as zeros, which for a mostly empty image would take longer than the copy. */
-#define MOST_HASHED_HOLE_BYTES (64 * MIB)
+
+size_t transfer_piece_bytes(const struct engine *engine, int64_t file_size)
+{
+	int64_t bytes = (int64_t)((double)engine->config.bandwidth * PIECE_S);
+	bytes = MIN(MAX(bytes - bytes % LEAST_PIECE_BYTES, LEAST_PIECE_BYTES), MOST_PIECE_BYTES);
+	return (size_t)(file_size < bytes ? file_size + 1 : bytes);
+}
 
 static size_t piece_bytes(const struct transfer *transfer)
 {
-	int64_t bytes = (int64_t)((double)transfer->file->engine->config.bandwidth * PIECE_S);
-	bytes = MIN(MAX(bytes - bytes % LEAST_PIECE_BYTES, LEAST_PIECE_BYTES), MOST_PIECE_BYTES);
-	return (size_t)MIN(bytes, transfer->size + 1);
+	return transfer_piece_bytes(transfer->file->engine, transfer->size);
 }
 
 /* Passes on the result of I/O on the target, so that a failing one is given no more work. */
 static int on_target(const struct transfer *transfer, int err)
 {
-	member_note_failure(transfer->config.target, err);
-	return err;
+	return health_note(transfer->config.target, err);
+}
+
+static int change_copy(const struct transfer *transfer, struct change change)
+{
+	return errand_change(transfer->mirror.disk, transfer->mirror.fd, &change);
+}
+
+static int sync_copy(const struct transfer *transfer)
+{
+	return on_target(transfer,
+	                 errand_on_file(transfer->mirror.disk, WATCH_SLOW, backing_sync, transfer->mirror.fd));
 }
 
 static int check_needed(const struct transfer *transfer)
@@ -40,19 +54,31 @@ static int check_needed(const struct transfer *transfer)
 	const struct file *file = transfer->file;
 	if (file_copy_on(file, transfer->config.target) || (!file->copy_count && !file->size))
 		return -EALREADY;
+	if (!member_is_present(transfer->config.target))
+		return -ENODEV;
 	return file_choose_copy(file) ? 0 : -EIO;
 }
 
-/* The row comes before the file, so that a crash leaves no file that the ledger does not know. */
+static int look_at_source(const struct transfer *transfer, struct member **source, int64_t *bytes)
+{
+	FILE_TRY_GUARD(transfer->file, false);
+	int err = locked ? check_needed(transfer) : -ETIMEDOUT;
+	const struct file_copy *copy = err ? NULL : file_choose_copy(transfer->file);
+	if (!copy)
+		return err ? err : -EIO;
+	*source = copy->member;
+	*bytes = transfer->file->bytes;
+	return 0;
+}
+
+/* The row and the pending mark come before the file, so that no crash leaves one that nothing removes. */
 static int stage(struct transfer *transfer)
 {
 	struct member *target = transfer->config.target;
 	struct file *file = transfer->file;
-	file_lock(file, false);
-	int64_t bytes = file->bytes;
-	int err = check_needed(transfer);
-	struct member *source = err ? NULL : file_choose_copy(file)->member;
-	file_unlock(&file);
+	struct member *source;
+	int64_t bytes;
+	int err = look_at_source(transfer, &source, &bytes);
 	if (err)
 		return err;
 	power_access(source, transfer->config.caller, file->ino);
@@ -67,14 +93,11 @@ static int stage(struct transfer *transfer)
 	if (err)
 		return err;
 	transfer->row = row;
-	/* A small file that a power cut leaves without its row wastes little. */
-	err = bytes >= DURABLE_ROW_BYTES ? catalog_sync(catalog) : 0;
-	if (err)
-		return err;
 
 	power_access(target, transfer->config.caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
-	transfer->mirror.fd = backing_create(target->disk, &name);
+	transfer->mirror.disk = target->disk;
+	transfer->mirror.fd = errand_create(target->disk, &name);
 	return on_target(transfer, MIN(transfer->mirror.fd, 0));
 }
 
@@ -82,22 +105,32 @@ static int stage(struct transfer *transfer)
 static int shape_copy(const struct transfer *transfer)
 {
 	const struct file *file = transfer->file;
-	struct change allocate = {.kind = CHANGE_ALLOCATE, .length = file->size};
 	if (file->size > LEAST_PIECE_BYTES && file->bytes >= file->size &&
-	    backing_change(transfer->mirror.fd, &allocate, NULL) == -ENOSPC)
+	    change_copy(transfer, (struct change){.kind = CHANGE_ALLOCATE, .length = file->size}) == -ENOSPC)
 		return -ENOSPC;
-	return backing_change(transfer->mirror.fd, &(struct change){.kind = CHANGE_TRUNCATE, .offset = file->size},
-	                      NULL);
+	return change_copy(transfer, (struct change){.kind = CHANGE_TRUNCATE, .offset = file->size});
+}
+
+static void set_mirrored(struct transfer *transfer, bool mirrored)
+{
+	if (transfer->mirrored == mirrored)
+		return;
+	GUARD(&transfer->file->mirror_lock);
+	if (mirrored)
+		LL_PREPEND(transfer->file->mirrors, &transfer->mirror);
+	else
+		LL_DELETE(transfer->file->mirrors, &transfer->mirror);
+	transfer->mirrored = mirrored;
 }
 
 static int attach(struct transfer *transfer)
 {
 	struct file *file = transfer->file;
-	FILE_WRITE_GUARD(file);
+	FILE_TRY_GUARD(file, true);
 	struct file_copy *source;
-	int err = check_needed(transfer);
+	int err = locked ? check_needed(transfer) : -ETIMEDOUT;
 	if (!err)
-		err = MIN(file_access_best_copy(file, &source, transfer->config.caller), 0);
+		err = MIN(file_access_best_copy(file, file_choose_copy, &source, transfer->config.caller), 0);
 	if (!err)
 		err = on_target(transfer, shape_copy(transfer));
 	if (err)
@@ -105,13 +138,9 @@ static int attach(struct transfer *transfer)
 
 	transfer->size = file->size;
 	transfer->change_count = file->change_count;
-	LL_PREPEND(file->mirrors, &transfer->mirror);
-	transfer->mirrored = true;
-
-	if (file->size - file->bytes > MAX(file->bytes, MOST_HASHED_HOLE_BYTES))
-		return 0;
-	transfer->hash = EVP_MD_CTX_new();
-	return transfer->hash && EVP_DigestInit_ex(transfer->hash, EVP_sha256(), NULL) ? 0 : -ENOMEM;
+	transfer->source_id = source->row.id;
+	set_mirrored(transfer, true);
+	return hasher_start(&transfer->hasher, file);
 }
 
 int transfer_begin(struct transfer *transfer, struct file *file, const struct transfer_config *config)
@@ -121,66 +150,89 @@ int transfer_begin(struct transfer *transfer, struct file *file, const struct tr
 	return err ? err : attach(transfer);
 }
 
-/* Another copy may serve a new transfer. Needs the file's lock. */
-static int give_up_source(const struct file *file, struct file_copy *source, int err)
+/* NULL if it has been given up since. Needs the file's lock, as the next two do. */
+static struct file_copy *find_source(const struct transfer *transfer)
 {
-	file_report_damage(source, err);
-	return file_choose_copy(file)->suspect ? -EIO : -EAGAIN;
+	for (size_t i = 0; i < transfer->file->copy_count; i++)
+		if (transfer->file->copies[i].row.id == transfer->source_id)
+			return &transfer->file->copies[i];
+	return NULL;
 }
 
-/*
- * Moves `cursor` to the next data before `end`, and reads a piece from there. Returns its length, or 0 with the
- * cursor at `end`. Needs the file's lock.
- */
-static ssize_t read_piece(struct transfer *transfer, struct transfer_cursor *cursor, int64_t end, char *buffer)
+/* Another copy may serve a new transfer. */
+static int give_up_source(const struct file *file, struct file_copy *source, int err)
 {
-	struct file *file = transfer->file;
-	if (transfer->mirror.err)
-		return transfer->mirror.err;
-	struct file_copy *source = file_choose_copy(file);
-	int fd = file_access_copy(file, source, transfer->config.caller);
-	if (fd < 0)
-		return fd;
+	err = file_report_damage(source, err);
+	const struct file_copy *next = file_choose_copy(file);
+	return next && next != source && !next->suspect ? -EAGAIN : err;
+}
 
+ssize_t transfer_read_data(const struct file_copy *copy, struct transfer_cursor *cursor, int64_t end, char *buffer,
+                           size_t size)
+{
+	const struct disk *disk = copy->member->disk;
 	if (cursor->offset >= cursor->data_end) {
-		int64_t start = backing_seek(fd, cursor->offset, SEEK_DATA);
-		int64_t hole = start < 0 ? start : backing_seek(fd, start, SEEK_HOLE);
+		int64_t start = errand_seek(disk, copy->fd, cursor->offset, SEEK_DATA);
+		int64_t hole = start < 0 ? start : errand_seek(disk, copy->fd, start, SEEK_HOLE);
 		if (hole < 0 && hole != -ENXIO)
-			return give_up_source(file, source, (int)hole);
+			return hole;
 		*cursor = hole < 0 ? (struct transfer_cursor){.offset = end} : (struct transfer_cursor){start, hole};
 	}
 
-	int64_t length = MIN(MIN(end, file->size), cursor->data_end) - cursor->offset;
+	int64_t length = MIN(MIN(end, cursor->data_end) - cursor->offset, (int64_t)size);
 	if (length <= 0) {
 		*cursor = (struct transfer_cursor){.offset = end};
 		return 0;
 	}
-	length = MIN(length, (int64_t)piece_bytes(transfer));
-	int err = backing_read(fd, buffer, (size_t)length, cursor->offset);
+	int err = errand_read(disk, copy->fd, buffer, (size_t)length, cursor->offset, 0);
+	return err ? err : length;
+}
+
+static ssize_t read_piece(struct transfer *transfer, struct transfer_cursor *cursor, int64_t end, char *buffer)
+{
+	struct file *file = transfer->file;
+	struct file_copy *source = find_source(transfer);
+	if (transfer->mirror.err || !source)
+		return -EAGAIN;
+	int fd = file_access_copy(file, source, transfer->config.caller);
+	if (fd < 0)
+		return fd;
+
+	ssize_t length = transfer_read_data(source, cursor, MIN(end, file->size), buffer, piece_bytes(transfer));
+	if (length < 0)
+		return give_up_source(file, source, (int)length);
+	if (!length)
+		cursor->offset = end;
+	if (!member_is_present(transfer->config.target))
+		return -ENODEV;
 	power_access(transfer->config.target, transfer->config.caller, file->ino);
-	return err ? give_up_source(file, source, err) : length;
+	return length;
 }
 
 /* The shared lock keeps writers out between the read and the write, so no mirrored change is overwritten. */
 static ssize_t copy_piece(struct transfer *transfer, char *buffer)
 {
-	FILE_READ_GUARD(transfer->file);
-	ssize_t length = read_piece(transfer, &transfer->filled, transfer->size, buffer);
+	FILE_TRY_GUARD(transfer->file, false);
+	ssize_t length = locked ? read_piece(transfer, &transfer->filled, transfer->size, buffer) : -ETIMEDOUT;
 	if (length <= 0)
 		return length;
 	struct change write = {
 		.kind = CHANGE_WRITE, .offset = transfer->filled.offset, .length = length, .bytes = buffer};
-	int err = on_target(transfer, backing_change(transfer->mirror.fd, &write, NULL));
+	int err = on_target(transfer, change_copy(transfer, write));
 	return err ? err : length;
 }
 
 static ssize_t compare_piece(struct transfer *transfer, char *expected, char *seen)
 {
-	FILE_READ_GUARD(transfer->file);
-	ssize_t length = read_piece(transfer, &transfer->verified, transfer->filled.offset, expected);
+	FILE_TRY_GUARD(transfer->file, false);
+	ssize_t length =
+		locked ? read_piece(transfer, &transfer->verified, transfer->filled.offset, expected) : -ETIMEDOUT;
 	if (length <= 0)
 		return length;
-	int err = backing_read(transfer->mirror.fd, seen, (size_t)length, transfer->verified.offset);
+	int err = errand_read(transfer->mirror.disk, transfer->mirror.fd, seen, (size_t)length,
+	                      transfer->verified.offset, 0);
+	if (err && err != -ENODATA)
+		return on_target(transfer, err);
 	if (!err && !memcmp(expected, seen, (size_t)length))
 		return length;
 	log_line(LOG_ERR, "disk %s did not return what was written to it for inode %" PRId64,
@@ -191,15 +243,6 @@ static ssize_t compare_piece(struct transfer *transfer, char *expected, char *se
 static int pace(const struct transfer *transfer, int64_t bytes, bool written)
 {
 	return transfer->config.pace ? transfer->config.pace(transfer->config.context, bytes, written) : 0;
-}
-
-static int hash_piece(struct transfer *transfer, int64_t hole_bytes, const char *bytes, size_t length)
-{
-	static const char zeros[16 * KIB];
-	bool ok = true;
-	for (; transfer->hash && ok && hole_bytes > 0; hole_bytes -= (int64_t)sizeof(zeros))
-		ok = EVP_DigestUpdate(transfer->hash, zeros, MIN((size_t)hole_bytes, sizeof(zeros)));
-	return ok && (!transfer->hash || EVP_DigestUpdate(transfer->hash, bytes, length)) ? 0 : -EIO;
 }
 
 int transfer_fill(struct transfer *transfer)
@@ -213,7 +256,7 @@ int transfer_fill(struct transfer *transfer)
 		if (length < 0)
 			return (int)length;
 
-		err = hash_piece(transfer, transfer->filled.offset - before, buffer, (size_t)length);
+		err = hasher_add(&transfer->hasher, transfer->filled.offset - before, buffer, (size_t)length);
 		transfer->filled.offset += length;
 		transfer->copied_bytes += length;
 		unverified_bytes += length;
@@ -225,21 +268,41 @@ int transfer_fill(struct transfer *transfer)
 		}
 	}
 	if (!err)
-		backing_start_sync(transfer->mirror.fd);
+		errand_on_file(transfer->mirror.disk, WATCH_SLOW, backing_start_sync, transfer->mirror.fd);
 	return err;
+}
+
+int transfer_unmark(struct transfer *transfer)
+{
+	if (transfer->unmarked)
+		return 0;
+	struct backing_name name = backing_name_of(&transfer->row);
+	int err = catalog_sync(transfer->file->engine->catalog);
+	if (!err)
+		err = on_target(transfer, errand_on_name(transfer->mirror.disk, pending_remove, &name));
+	transfer->unmarked = !err;
+	return err;
+}
+
+static int note_changes_to_sync(struct transfer *transfer)
+{
+	FILE_TRY_GUARD(transfer->file, false);
+	if (locked)
+		transfer->synced_count = transfer->file->change_count;
+	return locked ? 0 : -ETIMEDOUT;
 }
 
 int transfer_verify(struct transfer *transfer)
 {
-	struct file *file = transfer->file;
-	file_lock(file, false);
-	transfer->synced_count = file->change_count;
-	file_unlock(&file);
-
 	size_t size = piece_bytes(transfer);
 	AUTO_FREE char *buffers = malloc(2 * size);
-	int err = buffers ? on_target(transfer, backing_sync(transfer->mirror.fd)) : -ENOMEM;
-	backing_uncache(transfer->mirror.fd);
+	int err = buffers ? transfer_unmark(transfer) : -ENOMEM;
+	if (!err)
+		err = note_changes_to_sync(transfer);
+	if (!err)
+		err = sync_copy(transfer);
+	if (!err)
+		err = errand_on_file(transfer->mirror.disk, WATCH_SLOW, backing_uncache, transfer->mirror.fd);
 
 	while (!err && transfer->verified.offset < transfer->filled.offset) {
 		ssize_t length = compare_piece(transfer, buffers, buffers + size);
@@ -255,19 +318,14 @@ int transfer_verify(struct transfer *transfer)
 static int finish_digest(struct transfer *transfer)
 {
 	const struct file *file = transfer->file;
-	struct digest *digest = &transfer->row.digest;
-	if (!transfer->hash || file->change_count != transfer->change_count)
+	struct file_copy *source = find_source(transfer);
+	if (!source || (source->suspect && file_has_sound_copy(file)))
+		return -EAGAIN;
+	if (file->change_count != transfer->change_count)
 		return 0;
-	if (!EVP_DigestFinal_ex(transfer->hash, digest->sha256, NULL))
-		return -EIO;
-	digest->known = true;
-
-	for (size_t i = 0; i < file->copy_count; i++) {
-		const struct digest *recorded = &file->copies[i].row.digest;
-		if (recorded->known && memcmp(recorded->sha256, digest->sha256, DIGEST_SIZE) != 0)
-			return give_up_source(file, file_choose_copy(file), -EBADMSG);
-	}
-	return 0;
+	struct digest recorded = hasher_recorded(file);
+	int err = hasher_finish(&transfer->hasher, &transfer->row.digest);
+	return !err && digests_differ(&recorded, &transfer->row.digest) ? give_up_source(file, source, -EBADMSG) : err;
 }
 
 /*
@@ -281,7 +339,7 @@ static int commit_locked(struct transfer *transfer)
 	if (!err)
 		err = finish_digest(transfer);
 	if (!err && file->change_count != transfer->synced_count)
-		err = on_target(transfer, backing_sync(transfer->mirror.fd));
+		err = sync_copy(transfer);
 	if (!err)
 		err = file_flush_locked(file);
 	if (err)
@@ -309,13 +367,6 @@ static int commit_locked(struct transfer *transfer)
 	return 0;
 }
 
-static void detach_locked(struct transfer *transfer)
-{
-	if (transfer->mirrored)
-		LL_DELETE(transfer->file->mirrors, &transfer->mirror);
-	transfer->mirrored = false;
-}
-
 int transfer_commit(struct transfer *transfer)
 {
 	/* Most of the syncing is done here, so that little is left for when writers have to wait. */
@@ -323,10 +374,10 @@ int transfer_commit(struct transfer *transfer)
 	if (!transfer->config.replaces)
 		file_sync_contents(file, transfer->config.caller);
 
-	file_lock(file, true);
-	int err = commit_locked(transfer);
-	detach_locked(transfer);
-	file_unlock(&file);
+	struct file *locked = file_try_lock(file, true);
+	int err = locked ? commit_locked(transfer) : -ETIMEDOUT;
+	set_mirrored(transfer, false);
+	file_unlock(&locked);
 	if (!err)
 		keeper_name_copy(transfer->config.target, &transfer->row);
 	return err;
@@ -334,12 +385,9 @@ int transfer_commit(struct transfer *transfer)
 
 void transfer_end(struct transfer *transfer)
 {
-	if (transfer->mirrored) {
-		FILE_WRITE_GUARD(transfer->file);
-		detach_locked(transfer);
-	}
-	cleanup_close(&transfer->mirror.fd);
-	EVP_MD_CTX_free(transfer->hash);
+	set_mirrored(transfer, false);
+	watch_close(transfer->config.target->watch, transfer->mirror.fd);
+	hasher_free(&transfer->hasher);
 	if (transfer->row.state != COPY_STAGED)
 		return;
 
@@ -360,8 +408,10 @@ int transfer_file(struct file *file, struct member *target, const struct caller 
 	if (!err)
 		err = transfer_verify(&transfer);
 	if (!err)
-		err = disk_sync_vnode(target->disk, file->vnode->id);
+		err = on_target(&transfer, errand_on_number(target->disk, disk_sync_vnode, file->vnode->id));
 	if (!err)
 		err = transfer_commit(&transfer);
+	if (!err)
+		keeper_sync_names(target, file->vnode->id);
 	return err == -EALREADY ? 0 : err;
 }

@@ -7,9 +7,7 @@
  */
 #pragma once
 
-#include "fs/engine/file.h"
-
-#include <openssl/types.h>
+#include "fs/engine/hasher.h"
 
 /* Told of each piece that is written or read back. It may wait, and returns 0 or the error that ends the transfer. */
 typedef int transfer_pace(void *context, int64_t bytes, bool written);
@@ -34,22 +32,35 @@ struct transfer {
 	struct copy row;
 	struct mirror mirror;
 	bool mirrored;
+	bool unmarked;
+	int64_t source_id;     /* the one copy that it reads */
 	int64_t size;          /* when it began; the mirror brings all beyond */
 	uint64_t change_count; /* likewise */
 	uint64_t synced_count; /* the file's changes that are durable in the new copy */
 	struct transfer_cursor filled, verified;
 	int64_t copied_bytes;
-	EVP_MD_CTX *hash; /* NULL if no digest is wanted */
+	struct hasher hasher;
 };
 
 /* Returns -EALREADY if the file needs no copy on the target. `transfer` must stay where it is until it ends. */
 int transfer_begin(struct transfer *transfer, struct file *file, const struct transfer_config *config);
 int transfer_fill(struct transfer *transfer);
-/* Syncs the new copy, and compares what the disk returns with the file. */
+/* Makes the new copy's row durable, and removes its pending mark. It saves syncs to do that for many at once. */
+int transfer_unmark(struct transfer *transfer);
+/* Does that, syncs the new copy, and compares what the disk returns with the file. */
 int transfer_verify(struct transfer *transfer);
-/* The vnode's directory on the target must have been synced since transfer_begin. */
+/* The vnode's directory on the target must have been synced since transfer_unmark. Sync its manifest afterwards. */
 int transfer_commit(struct transfer *transfer);
 void transfer_end(struct transfer *transfer);
+
+/* How much is read or written at a time. */
+size_t transfer_piece_bytes(const struct engine *engine, int64_t file_size);
+/*
+ * Moves `cursor` to the next data before `end`, and reads up to `size` bytes from there. Returns their number, or 0
+ * with the cursor at `end`. The copy must have been accessed under the file's lock, which is still held.
+ */
+ssize_t transfer_read_data(const struct file_copy *copy, struct transfer_cursor *cursor, int64_t end, char *buffer,
+                           size_t size);
 
 /* All the steps at full speed, for a copy that replaces the others. */
 int transfer_file(struct file *file, struct member *target, const struct caller *caller);

@@ -1,11 +1,14 @@
 /* Changing a file's contents. A change goes to one copy, after the ledger has given up all the others. */
 #include "fs/engine/write.h"
 
+#include "fs/disk/errand.h"
 #include "fs/engine/contents.h"
+#include "fs/engine/health.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
 #include "fs/engine/redirect.h"
+#include "fs/engine/room.h"
 #include "fs/engine/space.h"
 #include "fs/engine/transfer.h"
 
@@ -26,9 +29,20 @@ struct attempt {
 
 static void fail_mirrors(struct file *file)
 {
+	GUARD(&file->mirror_lock);
 	struct mirror *mirror;
 	LL_FOREACH(file->mirrors, mirror)
 		mirror->err = -EAGAIN;
+}
+
+/* A mirror's trouble is its transfer's, never the writer's. */
+static void change_mirrors(struct file *file, const struct change *change)
+{
+	GUARD(&file->mirror_lock);
+	struct mirror *mirror;
+	LL_FOREACH(file->mirrors, mirror)
+		if (!mirror->err && errand_change(mirror->disk, mirror->fd, change))
+			mirror->err = -EAGAIN;
 }
 
 /* Gives up every copy. Their files stay until that is durable, so a power cut leaves the old contents whole. */
@@ -59,15 +73,30 @@ static int64_t needed_bytes(const struct change *change)
 	return change->kind == CHANGE_ALLOCATE && (change->mode & FALLOC_FL_PUNCH_HOLE) ? 0 : change->length;
 }
 
+/* When every disk has given errors lately, one that still answers is better than none. */
+static struct member *choose_first_disk(const struct file *file, int64_t bytes)
+{
+	struct member *best = redirect_choose_disk(file, bytes);
+	if (best)
+		return best;
+	for (size_t i = 0; i < file->engine->member_count; i++) {
+		struct member *member = &file->engine->members[i];
+		if (health_of(member) == HEALTH_FAILING && (!best || member->failing_until_s < best->failing_until_s))
+			best = member;
+	}
+	return best;
+}
+
 /*
- * The row comes before the file, so that the daemon's death leaves no file that the ledger does not know. Returns
- * -EAGAIN if the disk fails, and another may not.
+ * The row comes before the file, so that the daemon's death leaves no file that the ledger does not know. After a
+ * power cut its pending mark tells. Returns -EAGAIN if the disk fails, and another may not.
  */
 static int create_first_copy(struct file *file, struct attempt *attempt)
 {
-	attempt->member = redirect_choose_disk(file, needed_bytes(attempt->change));
+	attempt->member = choose_first_disk(file, needed_bytes(attempt->change));
 	if (!attempt->member)
 		return -EIO;
+	bool last_resort = member_is_failing(attempt->member);
 
 	struct catalog *catalog = file->engine->catalog;
 	struct copy row = {
@@ -87,10 +116,11 @@ static int create_first_copy(struct file *file, struct attempt *attempt)
 
 	power_access(attempt->member, attempt->caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
-	int fd = backing_create(attempt->member->disk, &name);
+	int fd = errand_create(attempt->member->disk, &name);
 	if (fd < 0) {
-		member_note_failure(attempt->member, fd);
-		return !empty(file) && member_is_failing(attempt->member) ? -EAGAIN : fd;
+		health_note(attempt->member, fd);
+		bool may_retry = fd == -ETIMEDOUT || (!last_resort && member_is_failing(attempt->member));
+		return !empty(file) && may_retry ? -EAGAIN : fd;
 	}
 	file->copies[0].fd = fd;
 	return 0;
@@ -131,32 +161,60 @@ static int mark_writing(struct catalog *catalog, const struct copy *chosen, bool
 }
 
 /*
+ * The other copies must not be given up for one on a disk that is dead, frozen or read-only without having shown it
+ * yet. Returns -EAGAIN if it is, and another copy may do.
+ */
+static int prove_copy(struct file *file, struct file_copy *copy, struct attempt *attempt)
+{
+	int err = errand_on_file(copy->member->disk, WATCH_QUICK, backing_prove_writable, copy->fd);
+	if (!err || err == -EPERM || err == -EACCES) /* some filesystems take no times */
+		return 0;
+	attempt->member = copy->member;
+	err = err == -EROFS || err == -ENOSPC ? health_note(copy->member, err) : file_report_damage(copy, err);
+	return file_choose_copy_to_change(file) != copy ? -EAGAIN : err;
+}
+
+/*
  * Leaves the file with one copy, marked as being written. That is durable first: otherwise a power cut could leave
  * two current copies that differ, or a copy whose size no longer matches with nothing to say why.
  */
 static int claim_copy(struct file *file, struct attempt *attempt)
 {
 	struct file_copy *copy;
-	int fd = file_access_best_copy(file, &copy, attempt->caller);
-	if (fd < 0)
-		return fd;
-	/* A sound copy on a missing disk must not be given up for a damaged one. */
-	for (size_t i = 0; copy->suspect && i < file->copy_count; i++)
-		if (!file->copies[i].suspect)
-			return -EIO;
+	int err = MIN(file_access_best_copy(file, file_choose_copy_to_change, &copy, attempt->caller), 0);
+	if (!err && file->copy_count > 1)
+		err = prove_copy(file, copy, attempt);
+	if (err)
+		return err;
 
 	struct catalog *catalog = file->engine->catalog;
 	bool urgent = false;
-	int err = catalog_begin(catalog);
+	err = catalog_begin(catalog);
 	err = file_end_transaction(file, err ? err : mark_writing(catalog, &copy->row, &urgent));
 	return !err && urgent ? catalog_sync(catalog) : err;
+}
+
+/* Whether the making of its first copy failed, and the catalog could not take that in. */
+static bool lacks_first_copy(const struct file *file, const struct attempt *attempt)
+{
+	const struct file_copy *copy = file->copies;
+	if (file->size || file->copy_count != 1 || copy->row.unsettled != COPY_WRITING ||
+	    !member_is_present(copy->member))
+		return false;
+	power_access(copy->member, attempt->caller, file->ino);
+	struct backing_name name = backing_name_of(&copy->row);
+	int fd = errand_open(copy->member->disk, &name);
+	watch_close(copy->member->watch, fd);
+	return fd == -ENOENT;
 }
 
 static int begin_writing(struct file *file, struct attempt *attempt)
 {
 	if (file->writing)
 		return 0;
-	int err = file->copy_count || file->size ? claim_copy(file, attempt) : create_first_copy(file, attempt);
+	int err = lacks_first_copy(file, attempt) ? empty(file) : 0;
+	if (!err)
+		err = file->copy_count || file->size ? claim_copy(file, attempt) : create_first_copy(file, attempt);
 	if (!err)
 		file_set_written(file, true, file->size, file->bytes, (struct timespec){0});
 	return err;
@@ -174,25 +232,41 @@ static bool cannot_fit(const struct file *file, const struct attempt *attempt)
 	return needed_bytes(change) - allocated_bytes > space.free_bytes;
 }
 
-static void record_change(struct file *file, const struct change *change, int fd, bool changed)
+/* For when the copy cannot say. */
+static int64_t size_after(const struct file *file, const struct change *change, int err, size_t written)
 {
+	if (change->kind == CHANGE_WRITE)
+		return written ? MAX(file->size, change->offset + (int64_t)written) : file->size;
+	if (err || (change->mode & FALLOC_FL_KEEP_SIZE))
+		return file->size;
+	return change->kind == CHANGE_TRUNCATE ? change->offset : MAX(file->size, change->offset + change->length);
+}
+
+static int change_and_wait(struct file *file, const struct change *change, size_t *written)
+{
+	struct file_copy *copy = &file->copies[0];
+	file->waited_on = copy->member;
+	WATCH(copy->member->watch, change->kind == CHANGE_WRITE ? WATCH_QUICK : WATCH_SLOW);
+	int err = backing_change(copy->fd, change, written);
+
 	struct backing_status status;
-	if (backing_stat(fd, &status))
-		status = (struct backing_status){.size = file->size, .bytes = file->bytes};
+	if (backing_stat(copy->fd, &status))
+		status = (struct backing_status){.size = size_after(file, change, err, *written), .bytes = file->bytes};
 	/* XFS allocates ahead of a growing file, and gives that back later without a word. */
 	if (change->kind != CHANGE_ALLOCATE && status.size < INT64_MAX - BLOCK_BYTES)
 		status.bytes = MIN(status.bytes, MAX(roundup(status.size, BLOCK_BYTES), file->bytes));
 
 	file->change_count++;
 	file->atime_checked = false;
-	file_set_written(file, true, status.size, status.bytes, changed ? timespec_now() : file->written_at);
+	file_set_written(file, true, status.size, status.bytes, !err || *written ? timespec_now() : file->written_at);
+	return err;
 }
 
 /* Waits for the disk that the change needs, without the file's lock. */
 static void wake_for_change(struct file *file, const struct attempt *attempt)
 {
 	file_lock(file, false);
-	const struct file_copy *copy = file_choose_copy(file);
+	const struct file_copy *copy = file_choose_copy_to_change(file);
 	struct member *member = copy ? copy->member : NULL;
 	bool empty_file = !file->copy_count;
 	file_unlock(&file);
@@ -219,25 +293,19 @@ static int try_change(struct file *file, struct attempt *attempt)
 		return -ENOSPC;
 
 	size_t written = 0;
-	err = backing_change(fd, change, &written);
+	err = change_and_wait(file, change, &written);
 	attempt->written = MAX(attempt->written, written);
-	record_change(file, change, fd, !err || written);
 	if (written)
 		load_note(file, attempt->member, change->offset, (int64_t)written, true);
-	if (err) {
+	if (err)
 		fail_mirrors(file);
-		return err;
-	}
-
-	/* A mirror's trouble is its transfer's, never the writer's. */
-	struct mirror *mirror;
-	LL_FOREACH(file->mirrors, mirror)
-		if (!mirror->err && backing_change(mirror->fd, change, NULL))
-			mirror->err = -EAGAIN;
-	return 0;
+	else
+		change_mirrors(file, change);
+	/* Other errors can be the change's own, such as a mode that the filesystem lacks. */
+	return err == -EIO || err == -EROFS ? health_note(attempt->member, err) : err;
 }
 
-/* Takes the file off the full disk of `attempt`, to one with room for it and for the change. */
+/* Takes the file off the full or read-only disk of `attempt`, to one with room for it and for the change. */
 static int spill(struct file *file, const struct attempt *attempt)
 {
 	GUARD(&file->spill_lock);
@@ -252,7 +320,7 @@ static int spill(struct file *file, const struct attempt *attempt)
 	struct member *target = redirect_choose_overflow(attempt->member,
 	                                                 bytes + MIN(needed_bytes(attempt->change), INT64_MAX - bytes));
 	int err = target ? transfer_file(file, target, attempt->caller) : -ENOSPC;
-	return err == -EAGAIN ? 0 : err;
+	return err == -EAGAIN || (target && member_is_failing(target)) ? 0 : err;
 }
 
 /* `written` gets how much of a write went in, which can be above 0 after a failure. */
@@ -269,6 +337,8 @@ static int change_file(struct file *file, const struct caller *caller, const str
 		err = try_change(file, &attempt);
 		if (err == -EAGAIN && count < MAX_ATTEMPTS)
 			continue;
+		if (err == -EROFS && attempt.member && count < MAX_ATTEMPTS && !spill(file, &attempt))
+			continue;
 		if (err != -ENOSPC || !attempt.member || count >= MAX_ATTEMPTS)
 			break;
 		/* Once more even if nothing was removed, because another thread may just have made room. */
@@ -278,7 +348,7 @@ static int change_file(struct file *file, const struct caller *caller, const str
 			break;
 	}
 	*written = attempt.written;
-	return err == -EAGAIN ? -EIO : err;
+	return err == -EAGAIN || err == -ETIMEDOUT || err == -ENODEV ? -EIO : err;
 }
 
 ssize_t engine_write(UNUSED struct engine *engine, const struct caller *caller, struct file *file, const void *bytes,
@@ -306,7 +376,8 @@ static int truncate_in_catalog(struct file *file, int64_t size)
 	FILE_WRITE_GUARD(file);
 	if (size == 0 && (file->copy_count || file->size)) {
 		file->replaced = true;
-		return empty(file);
+		int err = empty(file);
+		return room_make(file->engine, err) ? empty(file) : err;
 	}
 	/* At the same size there is still space beyond the end to give back. */
 	return size != file->size || file->bytes - BLOCK_BYTES >= size;

@@ -29,6 +29,16 @@ const char *render_disk_state(enum disk_state state)
 	return names[state];
 }
 
+const char *render_disk_health(enum disk_health health)
+{
+	static const char *const names[] = {[HEALTH_OK] = "ok",
+	                                    [HEALTH_FAILING] = "failing",
+	                                    [HEALTH_READ_ONLY] = "read-only",
+	                                    [HEALTH_HUNG] = "hung",
+	                                    [HEALTH_MISSING] = "missing"};
+	return names[health];
+}
+
 const char *render_move_reason(enum move_reason reason)
 {
 	static const char *const names[] = {[MOVE_GATHER] = "gather",

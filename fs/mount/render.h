@@ -18,6 +18,7 @@ int render_pool(struct engine *engine, renderer *render, struct blob *text);
 json_t *render_move_json(const struct move_report *move);
 
 const char *render_disk_state(enum disk_state state);
+const char *render_disk_health(enum disk_health health);
 const char *render_move_reason(enum move_reason reason);
 /* "running", "done", "pre-empted" or "failed". */
 const char *render_move_state(const struct move_report *move);

@@ -8,7 +8,7 @@ struct metric {
 	double value;
 };
 
-#define DISK_METRIC_COUNT 10
+#define DISK_METRIC_COUNT 12
 
 struct disk_metrics {
 	struct metric all[DISK_METRIC_COUNT];
@@ -20,6 +20,10 @@ static struct disk_metrics measure_disk(const struct report *report, const struc
 	return (struct disk_metrics){{
 		{"disk_active", "gauge", "1 while the disk is awake.", disk->state == DISK_ACTIVE},
 		{"disk_missing", "gauge", "1 while the disk is missing.", disk->state == DISK_MISSING},
+		{"disk_healthy", "gauge", "0 while the disk is missing, hung, read-only or failing.",
+	         disk->health == HEALTH_OK},
+		{"disk_io_errors_total", "counter", "Failed reads, writes and syncs since the mount.",
+	         (double)disk->io_errors},
 		{"disk_load_ratio", "gauge", "The share of the disk's time that clients use.", usage->load},
 		{"disk_used_bytes", "gauge", "Current copies that have to stay.", (double)usage->used_bytes},
 		{"disk_spare_bytes", "gauge", "Current copies that can give way.", (double)usage->spare_bytes},

@@ -30,6 +30,9 @@ int render_summary(const struct report *report, FILE *out)
 	fprintf(out, "mounted   %s\n", DURATION(report->mounted_s));
 	for (size_t i = 0; i < report->disk_count; i++) {
 		const struct disk_report *disk = &report->disks[i];
+		if (disk->health != HEALTH_OK && disk->health != HEALTH_MISSING)
+			fprintf(out, "warning   disk %d is %s; see the log\n", disk->id,
+			        render_disk_health(disk->health));
 		if (*disk->problem)
 			fprintf(out, "warning   a power command to disk %d failed; see the log\n", disk->id);
 		if (disk->recent_spin_ups >= report->config.spin_up_budget)
@@ -39,23 +42,23 @@ int render_summary(const struct report *report, FILE *out)
 	if (report->disk_wanted)
 		fputs("warning   the elastic policy needs another extended disk, and has no spare one\n", out);
 	if (missing)
-		fputs("warning   files that are only on a missing disk give I/O errors; mount it and remount the pool\n",
-		      out);
+		fputs("warning   files that are only on a missing disk give I/O errors; mount it where it was\n", out);
 	return 0;
 }
 
 int render_disks(const struct report *report, FILE *out)
 {
 	struct table table = {.align = "rlrrrrrr"};
-	TABLE_ROW(&table, "DISK", "STATE", "LOAD", "VNODES", "USED", "SPARE", "AVAILABLE", "SPIN-UPS", "POWER", "ROLE",
-	          "PATH");
+	TABLE_ROW(&table, "DISK", "STATE", "LOAD", "VNODES", "USED", "SPARE", "AVAILABLE", "SPIN-UPS", "POWER",
+	          "HEALTH", "ROLE", "PATH");
 	for (size_t i = 0; i < report->disk_count; i++) {
 		const struct disk_report *disk = &report->disks[i];
 		const struct disk_usage *usage = &disk->usage;
 		TABLE_ROW(&table, NUMBER(disk->id), render_disk_state(disk->state), units_percent(usage->load).text,
 		          NUMBER(usage->vnodes), SIZE(usage->used_bytes), SIZE(usage->spare_bytes),
 		          SIZE(usage->available_bytes), NUMBER(disk->power.spin_ups),
-		          disk->solid ? "ssd" : disk->method, disk->hub ? "hub" : "", disk->path);
+		          disk->solid ? "ssd" : disk->method, render_disk_health(disk->health), disk->hub ? "hub" : "",
+		          disk->path);
 	}
 	return table_finish(&table, out);
 }
@@ -167,6 +170,7 @@ int render_config(const struct report *report, FILE *out)
 	TABLE_ROW(&table, "idle", DURATION(config->idle_s));
 	TABLE_ROW(&table, "power",
 	          config->drive.method == DRIVE_EXEC ? config->drive.program : options_methods[config->drive.method]);
+	TABLE_ROW(&table, "hung", DURATION(config->hung_s > 0 ? config->hung_s : ENGINE_DEFAULT_HUNG_S));
 	TABLE_ROW(&table, "query", config->drive.no_query ? "no" : "yes");
 	TABLE_ROW(&table, "spindown", config->plain_timer ? "timer" : "index");
 	TABLE_ROW(&table, "spinups", NUMBER(config->spin_up_budget));

@@ -1,0 +1,18 @@
+/* Disks in trouble: noticing one that fails, hangs, turns read-only or vanishes, and taking it back. */
+#pragma once
+
+#include "fs/engine/state.h"
+
+/*
+ * Passes on the result of I/O on the disk. After an error that is the disk's own, it gets no new data for a while,
+ * and its copies vouch for no others. If its label cannot be read either, it is missing from then on.
+ */
+int health_note(struct member *member, int err);
+
+/* Whether the disk is still at its path, and its device plugged in. It wakes nothing. */
+bool health_is_in_place(struct member *member);
+
+/* Follows the disk's comings and goings, and returns whether it is present. For its keeper. */
+bool health_watch(struct member *member);
+
+enum disk_health health_of(const struct member *member);
