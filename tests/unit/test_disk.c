@@ -1,4 +1,5 @@
 #include "base/io.h"
+#include "base/version.h"
 #include "fs/disk/manifest.h"
 #include "tests/unit/rig.h"
 #include "tests/unit/test.h"
@@ -18,7 +19,7 @@ TEST(a_label_is_the_documented_text)
 {
 	char text[LABEL_MAX_SIZE];
 	label_format(&(struct label){.pool = POOL, .disk = 12}, text);
-	assert_string_equal(text, "lullfs disk\nformat 1\npool " POOL "\ndisk 12\n");
+	assert_string_equal(text, "lullfs disk\nformat " TEXT_OF(LULLFS_FORMAT) "\npool " POOL "\ndisk 12\n");
 
 	struct label label;
 	struct error error;
