@@ -72,7 +72,9 @@ static int examine(struct round *round, int64_t ino, struct candidate *candidate
 	if (err)
 		return err;
 
-	FILE_READ_GUARD(file);
+	FILE_TRY_GUARD(file, false);
+	if (!locked)
+		return -ETIMEDOUT;
 	const struct file_copy *source = file_choose_copy(file);
 	*candidate = (struct candidate){.on_hub = file_copy_on(file, round->hub),
 	                                .source_awake = source && power_is_awake(source->member),
@@ -222,7 +224,9 @@ static struct member *choose_helper(struct file *file, bool may_copy)
 {
 	struct engine *engine = file->engine;
 	double busy_load = engine->config.beta / 2;
-	FILE_READ_GUARD(file);
+	FILE_TRY_GUARD(file, false);
+	if (!locked)
+		return NULL;
 
 	struct member *best = NULL;
 	double best_score = -HUGE_VAL;

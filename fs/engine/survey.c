@@ -84,7 +84,7 @@ static void split_used_and_spare(const struct engine *engine, struct survey *sur
 	for (size_t v = 0; v < survey->snapshot.vnode_count; v++) {
 		const struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
 		int64_t needed_bytes = survey->away[v] ? snapshot_diff_bytes(vnode, vnode->disk) : 0;
-		if (!engine->members[vnode->disk].disk)
+		if (!member_is_present(&engine->members[vnode->disk]))
 			needed_bytes = INT64_MAX;
 
 		int64_t away_files = survey->vnodes[v].files;
@@ -179,7 +179,7 @@ int survey_take(struct engine *engine, struct survey *survey)
 
 	for (size_t i = 0; i < engine->member_count; i++) {
 		add_disk(&engine->members[i], &snapshot->disks[i], &survey->usage[i]);
-		if (engine->members[i].disk && !snapshot->disks[i].size_bytes)
+		if (member_is_present(&engine->members[i]) && !snapshot->disks[i].size_bytes)
 			add_filesystem(engine, survey, i);
 	}
 	return 0;

@@ -100,7 +100,7 @@ int vnodes_assign(struct engine *engine, int64_t parent, const char *name, int64
 	*id = open.id;
 	const struct member *home = members_find(engine, open.disk);
 	bool may_grow = home && open.bytes < engine->vnode_limit_bytes;
-	if (may_grow && (!home->disk || space_is_ample(home, 0)))
+	if (may_grow && (!member_is_present(home) || space_is_ample(home, 0)))
 		return 0;
 
 	CLEANUP(survey_free) struct survey survey;

@@ -29,6 +29,7 @@ static const char usage[] =
 	"      spinups=N        the most spin-ups for each disk in a day (default 24)\n"
 	"      replicas=KIND    hot, overload or off (default by policy)\n"
 	"      redirect=MODE    on (default), awake or off\n"
+	"      hung=DURATION    work around a disk that takes so long to answer (default 30s)\n"
 	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
 	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
 	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
@@ -51,6 +52,12 @@ static bool set_policy(struct options *options, const char *value)
 static bool set_idle(struct options *options, const char *value)
 {
 	return !units_parse_duration(value, &options->engine.idle_s) && options->engine.idle_s >= 0.01;
+}
+
+static bool set_hung(struct options *options, const char *value)
+{
+	return !units_parse_duration(value, &options->engine.hung_s) && options->engine.hung_s >= 0.1 &&
+	       options->engine.hung_s <= 86400;
 }
 
 static bool set_bandwidth(struct options *options, const char *value)
@@ -165,6 +172,7 @@ static const struct {
 } settings[] = {
 	{"policy", set_policy, POLICY_NAMES},
 	{"idle", set_idle, "a duration above zero, such as 600, 15m or 1h30m"},
+	{"hung", set_hung, "a duration from 100ms to 1d, such as 30s or 2m"},
 	{"bandwidth", set_bandwidth, "a size above zero, such as 180MB"},
 	{"beta", set_beta, "a number between 0 and 1"},
 	{"speedup", set_speedup, "a number from 1 to 1000000"},

@@ -83,16 +83,23 @@ int session_mount(struct mount *mount, const char *mount_point, const char *opti
 	return error_set(error, -EIO, "cannot mount at %s, for the reason above", mount_point);
 }
 
+static void forget_cached(void *session, int64_t ino)
+{
+	fuse_lowlevel_notify_inval_inode(session, (fuse_ino_t)ino, 0, 0);
+}
+
 int session_serve(struct mount *mount, struct error *error)
 {
 	int result = -ENOMEM;
 	struct fuse_loop_config *config = fuse_loop_cfg_create();
 	if (config) {
+		engine_on_change(mount->engine, forget_cached, mount->session);
 		fuse_loop_cfg_set_max_threads(config, MAX_THREADS);
 		fuse_loop_cfg_set_idle_threads(config, MAX_IDLE_THREADS);
 		result = fuse_session_loop_mt(mount->session, config);
 		fuse_loop_cfg_destroy(config);
 	}
+	engine_on_change(mount->engine, NULL, NULL);
 	fuse_session_unmount(mount->session);
 	free_session(mount);
 	stats_release_all(mount);
