@@ -3,4 +3,4 @@
 #define LULLFS_VERSION "0.1.0"
 
 /* The format of the catalog and of the disks, as docs/format.md describes it. */
-#define LULLFS_FORMAT 1
+#define LULLFS_FORMAT 2

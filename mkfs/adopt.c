@@ -126,6 +126,9 @@ static int run_steps(struct adoption *adoption, enum adoption_step step)
 			                "the disks keep changing; stop whatever writes to them");
 		else
 			err = explain(adoption, advance(adoption, &step), adoption->pool.state_dir);
+		/* Before the trees are cleared, so that what only they held is never in the catalog alone. */
+		if (!err && (step == ADOPTION_CLEAR || step == ADOPTION_NONE))
+			adopt_write_snapshots(adoption);
 	} while (!err && step != ADOPTION_NONE);
 
 	if (err && step != ADOPTION_NONE)
@@ -134,10 +137,11 @@ static int run_steps(struct adoption *adoption, enum adoption_step step)
 	return err;
 }
 
-static int open_pool(struct adoption *adoption, const struct ring *wanted, enum adoption_step *step)
+static int open_pool(struct adoption *adoption, const struct ring *wanted, bool dry_run, enum adoption_step *step)
 {
 	const char *state_dir = adoption->pool.state_dir;
-	int err = catalog_open_to_adopt(&adoption->catalog, state_dir, adoption->error);
+	unsigned flags = CATALOG_BULK | CATALOG_MAY_BE_HALF_ADOPTED | (dry_run ? CATALOG_KEEP_FORMAT : 0);
+	int err = catalog_open_with(&adoption->catalog, state_dir, flags, adoption->error);
 	if (err)
 		return err;
 	const struct ring *ring = &catalog_identity(adoption->catalog)->ring;
@@ -153,7 +157,7 @@ static int open_pool(struct adoption *adoption, const struct ring *wanted, enum 
 static int continue_pool(struct adoption *adoption, const struct ring *ring, bool dry_run)
 {
 	enum adoption_step step;
-	int err = open_pool(adoption, ring, &step);
+	int err = open_pool(adoption, ring, dry_run, &step);
 	if (err)
 		return err;
 	if (dry_run && step != ADOPTION_NONE)

@@ -1,5 +1,6 @@
 /* The disks of an adoption: opening, recognising, labelling and syncing them. */
 #include "fs/catalog/map.h"
+#include "fs/engine/archive_writer.h"
 #include "mkfs/adopt_state.h"
 
 #include <assert.h>
@@ -65,6 +66,11 @@ static int attach(struct adoption *adoption, struct adoptee *adoptee, bool may_l
 	const struct label *label = disk_label(adoptee->disk);
 	if (strcmp(label->pool, catalog_identity(adoption->catalog)->id) != 0)
 		return error_set(error, -EEXIST, "disk %s belongs to another pool (%s)", adoptee->path, label->pool);
+	struct stamp stamp;
+	err = archive_check_disk(adoption->catalog, adoption->pool.state_dir, adoptee->disk, adoptee->path, &stamp,
+	                         error);
+	if (err)
+		return err;
 	adoptee->id = label->disk;
 	*error->message = '\0';
 	return 0;
@@ -93,7 +99,6 @@ static int attach_all(struct adoption *adoption, const struct disk_row *rows, si
 
 int adopt_attach_disks(struct adoption *adoption, bool may_label)
 {
-	CATALOG_GUARD(adoption->catalog);
 	struct disk_row *rows = NULL;
 	size_t count = 0;
 	int err = map_list_disks(adoption->catalog, &rows, &count);
@@ -122,4 +127,16 @@ int adopt_sync_disks(struct adoption *adoption)
 		progress_advance(&adoption->progress);
 	}
 	return 0;
+}
+
+void adopt_write_snapshots(struct adoption *adoption)
+{
+	progress_start(&adoption->progress, "writing snapshots", (int64_t)adoption->disk_count);
+	for (size_t i = 0; i < adoption->disk_count; i++) {
+		int err = archive_write_whole(adoption->catalog, adoption->disks[i].disk);
+		if (err)
+			adopt_remark(adoption, adoption->disks[i].id, "", NULL,
+			             "has no snapshot of the catalog yet: %s", strerror(-err));
+		progress_advance(&adoption->progress);
+	}
 }

@@ -31,6 +31,8 @@ int adopt_attach_disks(struct adoption *adoption, bool may_label);
 /* `id` is that of one of the disks. */
 struct adoptee *adopt_find_disk(struct adoption *adoption, int id);
 int adopt_sync_disks(struct adoption *adoption);
+/* Call it outside a transaction. A disk that has no room for one is remarked on, and gets it from a mount. */
+void adopt_write_snapshots(struct adoption *adoption);
 
 /* adopt_scan.c */
 

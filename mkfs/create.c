@@ -4,6 +4,7 @@
 #include "fs/catalog/inodes.h"
 #include "fs/catalog/map.h"
 #include "fs/disk/disk.h"
+#include "fs/engine/archive_writer.h"
 #include "mkfs/new_pool.h"
 
 #include <string.h>
@@ -50,6 +51,21 @@ static int write_pool(struct new_pool *pool, struct error *error)
 	return err;
 }
 
+/* So that the disks know the ring and each other from the start. After a failure a mount writes them. */
+static void write_snapshots(const struct new_pool *pool)
+{
+	struct error error;
+	struct catalog *catalog = NULL;
+	int err = catalog_open(&catalog, pool->state_dir, &error);
+	for (size_t i = 0; !err && i < pool->disk_count; i++) {
+		struct disk *disk = NULL;
+		if (!disk_open(&disk, pool->disks[i], &error))
+			archive_write_whole(catalog, disk);
+		disk_close(disk);
+	}
+	catalog_close(catalog);
+}
+
 int pool_create(const char *state_dir, const char *const *disks, size_t disk_count, struct ring *ring,
                 struct error *error)
 {
@@ -66,5 +82,7 @@ int pool_create(const char *state_dir, const char *const *disks, size_t disk_cou
 		err = write_pool(&pool, error);
 	if (err)
 		new_pool_abandon(&pool);
+	else
+		write_snapshots(&pool);
 	return err;
 }

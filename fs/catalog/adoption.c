@@ -1,5 +1,6 @@
 #include "fs/catalog/adoption.h"
 
+#include "fs/catalog/history.h"
 #include "fs/catalog/sql.h"
 
 #include <sys/stat.h>
@@ -67,6 +68,16 @@ int adoption_end_scan(struct catalog *catalog)
 {
 	sqlite3_db_config(catalog->db, SQLITE_DBCONFIG_ENABLE_TRIGGER, 1, NULL);
 	int err = sql_script(catalog, sums);
+	/* What the scan added was not noted. Each of its finds has a row in one of these. */
+	int64_t found = 0;
+	if (!err)
+		err = query_number(SQL_START(catalog,
+		                             "SELECT EXISTS (SELECT 1 FROM adoption_items) OR "
+		                             "EXISTS (SELECT 1 FROM adoption_directories WHERE length(path))",
+		                             SQL_NONE),
+		                   &found);
+	if (!err && found && catalog->format > 1)
+		err = history_forget(catalog);
 	if (err)
 		return err;
 	for (size_t i = 0; i < SEQUENCE_COUNT; i++)

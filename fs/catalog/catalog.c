@@ -3,6 +3,8 @@
 
 #include "base/version.h"
 #include "fs/catalog/adoption.h"
+#include "fs/catalog/exports.h"
+#include "fs/catalog/formats.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -13,13 +15,11 @@
 
 #define CATALOG_NAME "catalog.db"
 #define STAGED_NAME CATALOG_NAME ".new"
+#define LOG_NAME CATALOG_NAME "-wal"
+#define REBUILD_ADVICE "; fsck.lullfs --rebuild makes a new one from the disks"
 #define APPLICATION_ID 0x6c756c6c /* "lull" */
 /* How long to wait for someone who has the database open in the sqlite3 shell. */
 #define BUSY_TIMEOUT_MS 10000
-
-static const char schema[] = {
-#include "schema.sql.inc"
-};
 
 static void disconnect(struct catalog *catalog)
 {
@@ -87,21 +87,27 @@ bool catalog_exists(const char *state_dir)
 	return dir_fd >= 0 && !faccessat(dir_fd, CATALOG_NAME, F_OK, AT_SYMLINK_NOFOLLOW);
 }
 
+bool catalog_is_in_use(const char *state_dir)
+{
+	AUTO_CLOSE int dir_fd = open(state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	return dir_fd >= 0 && flock(dir_fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK;
+}
+
 static int write_schema(struct catalog *catalog, const struct pool_identity *identity)
 {
-	char header[128];
-	snprintf(header, sizeof(header), "PRAGMA application_id = %d; PRAGMA user_version = %d;", APPLICATION_ID,
-	         LULLFS_FORMAT);
+	char header[64];
+	snprintf(header, sizeof(header), "PRAGMA application_id = %d", APPLICATION_ID);
 	catalog->identity = *identity;
 	catalog->sequences[SEQUENCE_INO].next = CATALOG_FIRST_INO;
 	catalog->sequences[SEQUENCE_COPY].next = 1;
 
 	/* No journal and no syncs: the file gets its name only when it is complete. */
-	int err = sql_script(catalog, "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;");
+	int err = sql_script(catalog, "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
+	                              "PRAGMA cache_size = -32000;");
 	if (!err)
 		err = sql_script(catalog, header);
 	if (!err)
-		err = sql_script(catalog, schema);
+		err = formats_create(catalog);
 	if (!err)
 		err = EXECUTE(catalog,
 		              "INSERT INTO pool (id, hash, slots, ino_limit, copy_limit) VALUES (?, ?, ?, 0, 0)",
@@ -142,6 +148,10 @@ int catalog_create(const char *state_dir, const struct pool_identity *identity,
 	if (catalog_exists(state_dir))
 		return error_set(error, -EEXIST, "state directory %s already holds a pool", state_dir);
 
+	/* SQLite would play the log of a catalog that was deleted into the new one. */
+	unlinkat(catalog->dir_fd, LOG_NAME, 0);
+	unlinkat(catalog->dir_fd, CATALOG_NAME "-shm", 0);
+
 	/* Made here for its mode, which SQLite passes on to the log. */
 	AUTO_CLOSE int fd = check_fd(
 		openat(catalog->dir_fd, STAGED_NAME, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600));
@@ -164,21 +174,29 @@ int catalog_create(const char *state_dir, const struct pool_identity *identity,
 	return error_set_errno(error, err, "cannot make a catalog in %s", state_dir);
 }
 
+static bool is_damaged(struct catalog *catalog)
+{
+	int result = sqlite3_errcode(catalog->db);
+	return result == SQLITE_CORRUPT || result == SQLITE_NOTADB;
+}
+
 static int check_format(struct catalog *catalog, const char *state_dir, struct error *error)
 {
 	QUERY(query, catalog, "SELECT * FROM pragma_application_id, pragma_user_version", SQL_NONE);
 	if (query_first(&query))
-		return error_set(error, -EIO, "cannot read the catalog in %s: %s", state_dir,
-		                 sqlite3_errmsg(catalog->db));
+		return error_set(error, is_damaged(catalog) ? -EUCLEAN : -EIO, "cannot read the catalog in %s: %s%s",
+		                 state_dir, sqlite3_errmsg(catalog->db), is_damaged(catalog) ? REBUILD_ADVICE : "");
 	int64_t application = query_int(&query);
 	int64_t format = query_int(&query);
 	if (application != APPLICATION_ID || format < 1)
-		return error_set(error, -EINVAL, "%s/" CATALOG_NAME " is not a lullfs catalog", state_dir);
+		return error_set(error, -EUCLEAN, "%s/" CATALOG_NAME " is not a lullfs catalog" REBUILD_ADVICE,
+		                 state_dir);
 	if (format > LULLFS_FORMAT)
 		return error_set(error, -EPROTONOSUPPORT,
 		                 "the catalog in %s has format %" PRId64
 		                 ", newer than this lullfs knows (%d); upgrade lullfs",
 		                 state_dir, format, LULLFS_FORMAT);
+	catalog->format = (int)format;
 	return 0;
 }
 
@@ -204,7 +222,7 @@ static int load_pool(struct catalog *catalog)
 /* The log stays the same file for as long as the connection is open. SQLite keeps no lock on it that we could drop. */
 static int open_log(struct catalog *catalog)
 {
-	catalog->wal_fd = check_fd(openat(catalog->dir_fd, CATALOG_NAME "-wal", O_RDWR | O_CLOEXEC));
+	catalog->wal_fd = check_fd(openat(catalog->dir_fd, LOG_NAME, O_RDWR | O_CLOEXEC));
 	if (catalog->wal_fd < 0)
 		return catalog->wal_fd;
 	/* A daemon that was killed may have left commits that are not durable yet. */
@@ -212,66 +230,149 @@ static int open_log(struct catalog *catalog)
 	return err ? err : check_call(fsync(catalog->dir_fd));
 }
 
-static int open_existing(struct catalog **out, const char *state_dir, struct error *error)
+/*
+ * SQLite neither makes nor changes a file through this connection. A catalog without a log is taken as immutable.
+ * For one with a log, the exclusive mode keeps the log's index in memory, and the flock stands in for SQLite's locks.
+ */
+static int connect_to_read(struct catalog *catalog, const char *state_dir, struct error *error)
+{
+	struct stat log;
+	bool has_log = !fstatat(catalog->dir_fd, LOG_NAME, &log, 0) && log.st_size;
+	char uri[128];
+	snprintf(uri, sizeof(uri), "file:/proc/self/fd/%d/" CATALOG_NAME "?%s", catalog->dir_fd,
+	         has_log ? "vfs=unix-none" : "immutable=1");
+	if (sqlite3_open_v2(uri, &catalog->db, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, NULL))
+		return error_set(error, -EIO, "cannot open %s/" CATALOG_NAME ": %s", state_dir,
+		                 strerror(sqlite3_system_errno(catalog->db)));
+	sqlite3_db_config(catalog->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+	sqlite3_exec(catalog->db, "PRAGMA locking_mode = EXCLUSIVE", NULL, NULL, NULL);
+	return 0;
+}
+
+static int configure(struct catalog *catalog, unsigned flags)
+{
+	int err = sql_script(catalog, "PRAGMA cache_size = -32000");
+	/* With secure_delete, dropping working tables would write all their pages once more. */
+	if (!err)
+		err = sql_script(catalog, flags & CATALOG_BULK ? "PRAGMA temp_store = FILE; PRAGMA secure_delete = OFF;"
+		                                               : "PRAGMA temp_store = MEMORY");
+	if (!err && !(flags & CATALOG_READ_ONLY))
+		err = sql_script(catalog, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+		                          "PRAGMA wal_autocheckpoint = 8000;");
+	if (!err)
+		err = load_pool(catalog);
+	return err || (flags & CATALOG_READ_ONLY) ? err : open_log(catalog);
+}
+
+static int refuse_unfinished(struct catalog *catalog, const char *state_dir, unsigned flags, struct error *error)
+{
+	enum adoption_step adoption;
+	enum export_step export;
+	int err = adoption_get_step(catalog, &adoption);
+	if (!err)
+		err = exports_get_step(catalog, &export);
+	if (err)
+		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
+	if (adoption != ADOPTION_NONE && !(flags & CATALOG_MAY_BE_HALF_ADOPTED))
+		return error_set(
+			error, -EINPROGRESS,
+			"the pool in %s is half adopted; run the same mkfs.lullfs --adopt command again to finish",
+			state_dir);
+	if (export != EXPORT_NONE && !(flags & CATALOG_MAY_BE_HALF_EXPORTED))
+		return error_set(error, -EINPROGRESS, "the pool in %s is half exported; run lullfs-export %s to finish",
+		                 state_dir, state_dir);
+	return 0;
+}
+
+static int explain_absence(const struct catalog *catalog, const char *state_dir, struct error *error)
+{
+	if (!faccessat(catalog->dir_fd, CATALOG_NAME CATALOG_EXPORTED_SUFFIX, F_OK, 0))
+		return error_set(
+			error, -EALREADY,
+			"the pool in %s has been exported; mkfs.lullfs --adopt makes a pool of its disks again",
+			state_dir);
+	return error_set(error, -ENOENT,
+	                 "state directory %s holds no pool; make one with mkfs.lullfs, "
+	                 "or restore one from its disks with fsck.lullfs --rebuild",
+	                 state_dir);
+}
+
+int catalog_open_with(struct catalog **out, const char *state_dir, unsigned flags, struct error *error)
 {
 	CLEANUP(discard) struct catalog *catalog = NULL;
 	int err = claim(&catalog, state_dir, error);
 	if (err)
 		return err;
 	if (!catalog_exists(state_dir))
-		return error_set(error, -ENOENT, "state directory %s holds no pool; make one with mkfs.lullfs",
-		                 state_dir);
+		return explain_absence(catalog, state_dir, error);
 
-	err = connect(catalog, state_dir, CATALOG_NAME, error);
+	err = flags & CATALOG_READ_ONLY ? connect_to_read(catalog, state_dir, error)
+	                                : connect(catalog, state_dir, CATALOG_NAME, error);
 	if (!err)
 		err = check_format(catalog, state_dir, error);
 	if (err)
 		return err;
 
-	err = sql_script(catalog, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY;"
-	                          "PRAGMA wal_autocheckpoint = 8000; PRAGMA cache_size = -32000;");
+	err = configure(catalog, flags);
 	if (!err)
-		err = load_pool(catalog);
-	if (!err)
-		err = open_log(catalog);
+		err = formats_open(catalog, !(flags & (CATALOG_READ_ONLY | CATALOG_KEEP_FORMAT)));
+	if (err == -EUCLEAN || err == -ENOENT || (err && is_damaged(catalog)))
+		return error_set(error, -EUCLEAN, "the catalog in %s is damaged" REBUILD_ADVICE, state_dir);
 	if (err)
 		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
-	*out = TAKE(catalog);
-	return 0;
+	err = refuse_unfinished(catalog, state_dir, flags, error);
+	if (!err)
+		*out = TAKE(catalog);
+	return err;
 }
 
 int catalog_open(struct catalog **out, const char *state_dir, struct error *error)
 {
-	CLEANUP(discard) struct catalog *catalog = NULL;
-	int err = open_existing(&catalog, state_dir, error);
-	if (err)
-		return err;
-
-	enum adoption_step step;
-	err = adoption_get_step(catalog, &step);
-	if (err)
-		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
-	if (step != ADOPTION_NONE)
-		return error_set(
-			error, -EINPROGRESS,
-			"the pool in %s is half adopted; run the same mkfs.lullfs --adopt command again to finish",
-			state_dir);
-	*out = TAKE(catalog);
-	return 0;
+	return catalog_open_with(out, state_dir, 0, error);
 }
 
-int catalog_open_to_adopt(struct catalog **out, const char *state_dir, struct error *error)
+/* The log goes first: beside a later catalog it would be played into that one. */
+static int rename_files(int dir_fd, const char *name)
+{
+	char log_name[NAME_MAX + 8];
+	snprintf(log_name, sizeof(log_name), "%s-wal", name);
+	if (renameat(dir_fd, LOG_NAME, dir_fd, log_name) && errno != ENOENT)
+		return last_error();
+	unlinkat(dir_fd, CATALOG_NAME "-shm", 0);
+	if (fsync(dir_fd) || (renameat(dir_fd, CATALOG_NAME, dir_fd, name) && errno != ENOENT))
+		return last_error();
+	return check_call(fsync(dir_fd));
+}
+
+int catalog_set_aside(const char *state_dir, const char *suffix, char name[static NAME_MAX + 1], struct error *error)
 {
 	CLEANUP(discard) struct catalog *catalog = NULL;
-	int err = open_existing(&catalog, state_dir, error);
+	int err = claim(&catalog, state_dir, error);
 	if (err)
 		return err;
-	/* With secure_delete, dropping the working tables would write all their pages once more. */
-	err = sql_script(catalog, "PRAGMA temp_store = FILE; PRAGMA secure_delete = OFF;");
-	if (err)
-		return error_set_errno(error, err, "cannot open the catalog in %s", state_dir);
-	*out = TAKE(catalog);
-	return 0;
+	snprintf(name, NAME_MAX + 1, CATALOG_NAME "%s", suffix);
+	for (int number = 2; !faccessat(catalog->dir_fd, name, F_OK, AT_SYMLINK_NOFOLLOW); number++)
+		snprintf(name, NAME_MAX + 1, CATALOG_NAME "%s%d", suffix, number);
+	err = rename_files(catalog->dir_fd, name);
+	return err ? error_set_errno(error, err, "cannot rename the catalog in %s", state_dir) : 0;
+}
+
+static int close_to_others(int dir_fd, const char *name, bool mend, bool *was_open)
+{
+	struct stat status;
+	if (fstatat(dir_fd, name, &status, 0))
+		return errno == ENOENT ? 0 : last_error();
+	if (!(status.st_mode & (S_IRWXG | S_IRWXO)))
+		return 0;
+	*was_open = true;
+	return mend ? check_call(fchmodat(dir_fd, name, status.st_mode & S_IRWXU, 0)) : 0;
+}
+
+int catalog_check_modes(struct catalog *catalog, bool mend, bool *was_open)
+{
+	*was_open = false;
+	int err = close_to_others(catalog->dir_fd, CATALOG_NAME, mend, was_open);
+	return err ? err : close_to_others(catalog->dir_fd, LOG_NAME, mend, was_open);
 }
 
 static int connect_scratch(struct catalog **out)

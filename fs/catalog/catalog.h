@@ -25,6 +25,8 @@ struct pool_identity {
 
 /* Whether `state_dir` holds a catalog. */
 bool catalog_exists(const char *state_dir);
+/* Whether a program has the state directory to itself just now. */
+bool catalog_is_in_use(const char *state_dir);
 
 /*
  * Makes a catalog in the directory `state_dir`, with what `fill` adds in one transaction. It appears whole and
@@ -34,12 +36,29 @@ int catalog_create(const char *state_dir, const struct pool_identity *identity,
                    int (*fill)(struct catalog *catalog, void *context), void *context, struct error *error);
 
 /*
- * Opens the catalog for this process alone. Returns -EBUSY while another has it open, and -EINPROGRESS
- * for a pool whose adoption is not finished.
+ * Opens the catalog for this process alone, and brings it to the present format. Returns -EBUSY while another has it
+ * open, -EINPROGRESS for a pool whose adoption or export is not finished, and -EUCLEAN if it is damaged.
  */
 int catalog_open(struct catalog **out, const char *state_dir, struct error *error);
-/* The same for the program that finishes it, whose transactions are too large for memory. */
-int catalog_open_to_adopt(struct catalog **out, const char *state_dir, struct error *error);
+
+enum catalog_flag {
+	CATALOG_READ_ONLY = 1,   /* no file in the state directory is made or written */
+	CATALOG_KEEP_FORMAT = 2, /* the tables that it lacks are temporary, and changes are not noted */
+	CATALOG_BULK = 4,        /* its transactions are too large for memory */
+	CATALOG_MAY_BE_HALF_ADOPTED = 8,
+	CATALOG_MAY_BE_HALF_EXPORTED = 16,
+};
+
+int catalog_open_with(struct catalog **out, const char *state_dir, unsigned flags, struct error *error);
+
+#define CATALOG_OLD_SUFFIX ".old"
+#define CATALOG_EXPORTED_SUFFIX ".exported"
+
+/* Durably renames a catalog that is not open, with its log, to a free `name` that has `suffix` after the usual one. */
+int catalog_set_aside(const char *state_dir, const char *suffix, char name[static NAME_MAX + 1], struct error *error);
+
+/* Finds whether the catalog's files are open to other users, and with `mend` closes them. */
+int catalog_check_modes(struct catalog *catalog, bool mend, bool *was_open);
 
 /* These two make a catalog to try things on, in a temporary file without a name: an empty one, or a copy. After a
  * transaction that failed it is good only for catalog_close. */
@@ -81,3 +100,7 @@ enum catalog_sequence {
 
 /* A number that was never given out before, not even by a transaction that a power cut undid. */
 int catalog_next(struct catalog *catalog, enum catalog_sequence sequence, int64_t *number);
+/* The number that catalog_next would give. */
+int64_t catalog_peek(const struct catalog *catalog, enum catalog_sequence sequence);
+/* Passes over the numbers below `least`. It is the last thing that its transaction does with numbers. */
+int catalog_skip_numbers(struct catalog *catalog, const int64_t least[static SEQUENCE_COUNT]);

@@ -6,12 +6,13 @@
 #include <sqlite3.h>
 #include <string.h>
 
-#define SQL_CACHE_SLOTS 256
+#define SQL_CACHE_SLOTS 512
 
 struct catalog {
 	struct pool_identity identity;
 	int dir_fd; /* holds the flock that keeps other processes out */
 	int wal_fd;
+	int format;
 
 	pthread_mutex_t lock; /* guards db and the rest of this group */
 	sqlite3 *db;
@@ -25,10 +26,14 @@ struct catalog {
 	} sequences[SEQUENCE_COUNT];
 	int64_t changes_at_begin;
 	int64_t settle_round;
+	_Atomic int64_t serial; /* as committed; these three can be read without the lock */
+	_Atomic bool vouched;
+	_Atomic uint64_t advanced_count; /* the commit that last raised it */
 
 	pthread_mutex_t sync_lock; /* guards synced_count; taken after `lock` */
 	uint64_t synced_count;
 	_Atomic uint64_t commit_count;
+	_Atomic int64_t durable_serial;
 	_Atomic bool sync_failed;
 };
 

@@ -2,6 +2,7 @@
 #include "fs/catalog/sql.h"
 
 #include "base/log.h"
+#include "fs/catalog/history.h"
 
 /* Numbers are reserved durably this many at a time, so that one sync pays for many files. */
 #define RESERVATION 65536
@@ -22,7 +23,7 @@ uint64_t catalog_commit_count(const struct catalog *catalog)
  * The connection commits with synchronous=NORMAL, which writes the log and does not sync it. Syncing the log is
  * all that synchronous=FULL would add, and doing it here keeps the lock free meanwhile.
  */
-int catalog_sync(struct catalog *catalog)
+static int sync_log(struct catalog *catalog)
 {
 	uint64_t wanted = catalog->commit_count;
 
@@ -33,6 +34,7 @@ int catalog_sync(struct catalog *catalog)
 		return 0;
 
 	uint64_t covered = catalog->commit_count;
+	int64_t serial = catalog->serial;
 	if (fdatasync(catalog->wal_fd)) {
 		log_line(LOG_CRIT, "cannot sync the catalog (%s); the pool takes no more changes until it is remounted",
 		         strerror(errno));
@@ -40,7 +42,21 @@ int catalog_sync(struct catalog *catalog)
 		return -EIO;
 	}
 	catalog->synced_count = covered;
+	catalog->durable_serial = serial;
 	return 0;
+}
+
+/*
+ * The serial is raised first, so a backup that lacks any of these commits has a lower one than the disks will be
+ * stamped with. A full state directory can prevent that, and must not prevent the sync.
+ */
+int catalog_sync(struct catalog *catalog)
+{
+	if (catalog->vouched && catalog->advanced_count < catalog->commit_count) {
+		CATALOG_GUARD(catalog);
+		history_advance(catalog);
+	}
+	return sync_log(catalog);
 }
 
 /* A failure shows when the numbers run out, so that a full state directory does not stop deletions. */
@@ -57,7 +73,7 @@ static void reserve_numbers(struct catalog *catalog)
 	            SQL_INT(catalog->sequences[SEQUENCE_COPY].next + RESERVATION)))
 		return;
 	catalog->commit_count++;
-	if (catalog_sync(catalog))
+	if (sync_log(catalog))
 		return;
 	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
 		catalog->sequences[i].limit = catalog->sequences[i].next + RESERVATION;
@@ -69,6 +85,20 @@ int catalog_next(struct catalog *catalog, enum catalog_sequence sequence, int64_
 		return -ENOSPC;
 	*number = catalog->sequences[sequence].next++;
 	return 0;
+}
+
+int64_t catalog_peek(const struct catalog *catalog, enum catalog_sequence sequence)
+{
+	return catalog->sequences[sequence].next;
+}
+
+/* With nothing left in reserve, the next transaction reserves durably before it begins. */
+int catalog_skip_numbers(struct catalog *catalog, const int64_t least[static SEQUENCE_COUNT])
+{
+	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
+		catalog->sequences[i].limit = catalog->sequences[i].next = MAX(catalog->sequences[i].next, least[i]);
+	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
+	               SQL_INT(catalog->sequences[SEQUENCE_INO].next), SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
 }
 
 int catalog_begin(struct catalog *catalog)

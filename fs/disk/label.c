@@ -46,5 +46,6 @@ int label_parse(const char *text, size_t size, struct label *label, struct error
 
 	memcpy(label->pool, pool, sizeof(label->pool));
 	label->disk = (int)disk;
+	label->format = (int)format;
 	return 0;
 }

@@ -5,12 +5,14 @@
 
 #include <stddef.h>
 
+#define LABEL_FILE_NAME "label"
 #define LABEL_MAX_SIZE 256
 #define LABEL_POOL_LENGTH 32
 
 struct label {
 	char pool[LABEL_POOL_LENGTH + 1];
 	int disk;
+	int format; /* as it was read; label_format writes the present one */
 };
 
 /* Returns the length of the text. */

@@ -11,7 +11,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define MANIFEST_NAME "manifest"
 /* The first line of a compacted manifest gives its size then. It is compacted again at twice that. */
 #define HEADER_PREFIX "# compacted "
 #define HEADER_FORMAT HEADER_PREFIX "%012zu\n"
@@ -74,7 +73,7 @@ static int compact(int dir_fd, int fd, size_t size)
 	char header[2 * HEADER_SIZE];
 	snprintf(header, sizeof(header), HEADER_FORMAT, length);
 	memcpy(kept, header, HEADER_SIZE);
-	return io_replace_file(dir_fd, MANIFEST_NAME, kept, length);
+	return io_replace_file(dir_fd, DISK_MANIFEST_NAME, kept, length);
 }
 
 static int64_t size_when_compacted(int fd)
@@ -87,7 +86,7 @@ static int64_t size_when_compacted(int fd)
 
 static int open_manifest(int dir_fd)
 {
-	return check_fd(openat(dir_fd, MANIFEST_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
+	return check_fd(openat(dir_fd, DISK_MANIFEST_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600));
 }
 
 /* A line that a crash or a full disk cut short is ended with a backslash, which no whole line ends with. */
@@ -172,9 +171,9 @@ void manifest_remove_vnode(const struct disk *disk, int64_t vnode)
 	/* A file that the ledger does not know may be someone's only copy, and the manifest its only name. */
 	bool bare = true;
 	for (const struct dirent *entry; bare && (entry = readdir(dir));)
-		bare = entry->d_name[0] == '.' || !strcmp(entry->d_name, MANIFEST_NAME);
+		bare = entry->d_name[0] == '.' || !strcmp(entry->d_name, DISK_MANIFEST_NAME);
 	if (bare) {
-		unlinkat(dir_fd, MANIFEST_NAME, 0);
+		unlinkat(dir_fd, DISK_MANIFEST_NAME, 0);
 		disk_remove_vnode(disk, vnode);
 	}
 	closedir(dir);

@@ -33,3 +33,37 @@ void manifest_writer_close(struct manifest_writer *writer);
 
 /* Removes the vnode's directory if it holds nothing but the manifest. Not at the same time as manifest_record. */
 void manifest_remove_vnode(const struct disk *disk, int64_t vnode);
+
+/* Whether `name` is that of a manifest, or of one that is being compacted. */
+bool manifest_is_name(const char *name);
+
+/* These two take an id, or "<inode>-<copy>", off the front of `text`. They return the rest, or NULL. */
+const char *manifest_parse_id(const char *text, int64_t *id);
+const char *manifest_parse_filename(const char *text, struct backing_name *name);
+
+/*
+ * Parses a line without its newline, and leaves the path in it. That starts with a slash, and each of its names is
+ * one that a directory can hold. Returns -EBADMSG for any other line. The entry's vnode is not set.
+ */
+int manifest_parse_line(char *line, struct manifest_entry *entry);
+
+struct manifest_line {
+	struct manifest_entry entry;
+	size_t number;
+	char *text;
+};
+
+/* The whole lines of a manifest. Starts as {0}, and is freed after a failure too. */
+struct manifest {
+	struct manifest_line *lines;
+	size_t count;
+};
+
+void manifest_free(struct manifest *manifest);
+
+/* A manifest that is not there is empty. After a failure, such as -EBADMSG for an endless line, the lines before count.
+ */
+int manifest_read(const struct disk *disk, int64_t vnode, struct manifest *manifest);
+int manifest_load(int fd, struct manifest *manifest);
+/* The last line for the file, or NULL. */
+const struct manifest_entry *manifest_find(const struct manifest *manifest, const struct backing_name *name);

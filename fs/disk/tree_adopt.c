@@ -49,18 +49,22 @@ void tree_vnode_close(struct tree_vnode *vnode)
 	*vnode = (struct tree_vnode){0};
 }
 
-int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing)
+int tree_rename_unless_taken(int dir_fd, const char *name, int new_dir_fd, const char *new_name)
 {
-	struct backing_filename filename = backing_filename(backing);
-	int err = check_call(renameat2(dir_fd, name, vnode->fd, filename.text, RENAME_NOREPLACE));
+	int err = check_call(renameat2(dir_fd, name, new_dir_fd, new_name, RENAME_NOREPLACE));
 	if (err != -EINVAL)
 		return err;
-	/* The filesystem lacks the flag. Nobody else makes names in this directory, so looking first is as good. */
+	/* The filesystem lacks the flag. Nobody else is to use the disk now, so looking first is as good. */
 	struct tree_status status;
-	err = tree_stat(vnode->fd, filename.text, &status);
+	err = tree_stat(new_dir_fd, new_name, &status);
 	if (err != -ENOENT)
 		return err ? err : -EEXIST;
-	return check_call(renameat(dir_fd, name, vnode->fd, filename.text));
+	return check_call(renameat(dir_fd, name, new_dir_fd, new_name));
+}
+
+int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing)
+{
+	return tree_rename_unless_taken(dir_fd, name, vnode->fd, backing_filename(backing).text);
 }
 
 int tree_stat_backing(const struct tree_vnode *vnode, const struct backing_name *backing, struct tree_status *status)

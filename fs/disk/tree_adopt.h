@@ -22,7 +22,8 @@ struct tree_vnode {
 int tree_vnode_switch(struct tree_vnode *vnode, const struct disk *disk, int64_t id);
 void tree_vnode_close(struct tree_vnode *vnode);
 
-/* Renames `name` to `backing`. Returns -EEXIST if that is there. */
+/* These two rename `name`. They return -EEXIST if the new name is there. */
+int tree_rename_unless_taken(int dir_fd, const char *name, int new_dir_fd, const char *new_name);
 int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing);
 int tree_stat_backing(const struct tree_vnode *vnode, const struct backing_name *backing, struct tree_status *status);
 /* Describes a backing file, and gives it mode 0600 and no ACL. Returns -EINVAL if it is not a regular file. */

@@ -1,6 +1,8 @@
 /* Opening, starting and closing a pool. */
 #include "fs/engine/engine.h"
 
+#include "fs/catalog/reserve.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/fetcher.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/load.h"
@@ -35,6 +37,7 @@ static void discard(struct engine **pointer)
 	if (!engine)
 		return;
 	mover_free(engine->mover);
+	archive_free(engine->archive);
 	vnodes_free(engine);
 	heat_free(engine->heat);
 	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
@@ -73,6 +76,7 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	                          .clock = clock,
 	                          .pace_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .pace_changed = PTHREAD_COND_INITIALIZER,
+	                          .change_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .heat_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .nodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .vnodes_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -81,9 +85,13 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	if (err)
 		return error_set_errno(error, err, "state directory %s", state_dir);
 
-	err = catalog_open(&engine->catalog, engine->state_dir, error);
+	reserve_yield_if_full(engine->state_dir);
+	err = catalog_open_with(&engine->catalog, engine->state_dir, config->read_only ? CATALOG_KEEP_FORMAT : 0,
+	                        error);
 	if (!err)
 		err = members_open(engine, error);
+	if (!err)
+		err = archive_open(engine, error);
 	if (err)
 		return err;
 
@@ -99,13 +107,16 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 static void commit(void *context)
 {
 	struct engine *engine = context;
-	if (engine_now_s(engine) >= engine->save_at_s && !engine->config.read_only)
+	if (engine_now_s(engine) >= engine->save_at_s && !engine->config.read_only) {
 		save(engine);
+		archive_prune(engine);
+	}
 	catalog_sync(engine->catalog);
 }
 
 int engine_start(struct engine *engine)
 {
+	archive_start(engine);
 	int err = recovery_run(engine);
 	if (err)
 		return err;
@@ -119,8 +130,7 @@ int engine_start(struct engine *engine)
 	if (!err)
 		err = mover_start(engine->mover);
 	for (size_t i = 0; !err && i < engine->member_count; i++)
-		if (engine->members[i].disk)
-			err = keeper_start(&engine->members[i]);
+		err = keeper_start(&engine->members[i]);
 	return err || engine->config.read_only ? err : fetcher_start(engine);
 }
 
@@ -132,6 +142,7 @@ void engine_stop_copying(struct engine *engine)
 /* Goes on after an error, and returns the first. */
 static int leave_clean(struct engine *engine)
 {
+	archive_hold(engine);
 	int result = nodes_purge_orphans(engine);
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
@@ -141,6 +152,7 @@ static int leave_clean(struct engine *engine)
 			err = space_sweep(member, &removed);
 		result = result ? result : err;
 	}
+	archive_close(engine);
 	int err = save(engine);
 	return result ? result : err;
 }

@@ -15,7 +15,8 @@ from pathlib import Path
 from harness import (BIN, KIB, MIB, NOBODY, Pool, PoolTest, data, describe, describe_tree, main, need_root, read, run,
                      unavailable)
 
-SCHEMA = Path(__file__).resolve().parents[2] / "fs/catalog/schema.sql"
+SCHEMA = [Path(__file__).resolve().parents[2] / "fs/catalog" / name
+          for name in ("schema.sql", "schema_2.sql", "triggers_2.sql")]
 PUBLISH, TAKE = "renameat", "renameat2"  # the calls that name the catalog and then each label, and each backing file
 
 
@@ -110,7 +111,7 @@ class AdoptTest(PoolTest):
         for disk in pool.disks:
             self.assertEqual(set(os.listdir(disk)) - {"lost+found"}, {".lullfs"})
         with contextlib.closing(sqlite3.connect(":memory:")) as fresh:
-            fresh.executescript(SCHEMA.read_text())
+            fresh.executescript("".join(script.read_text() for script in SCHEMA))
             listing = "SELECT name, sql FROM sqlite_schema ORDER BY name"
             self.assertEqual(self.query(pool, listing), fresh.execute(listing).fetchall())
         self.assertEqual(self.query(pool, "SELECT ino FROM inodes WHERE ino > 1 AND mode & 0xf000 != 0x4000 AND "
@@ -135,7 +136,14 @@ class AdoptTest(PoolTest):
             self.assertEqual(int(lines[path.name][2]), size)
 
     def assertAdopted(self, pool, expected):
+        """Also by the disks alone."""
         self.assertFinished(pool)
+        run(BIN / "fsck.lullfs", pool.state)
+        tables = "inodes", "entries", "xattrs", "copies", "vnodes", "holdings"
+        rows = [self.query(pool, f"SELECT * FROM {table}") for table in tables]
+        shutil.rmtree(pool.state)
+        run(BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks)
+        self.assertEqual([self.query(pool, f"SELECT * FROM {table}") for table in tables], rows)
         pool.mount()
         self.assertSameTree(describe_tree(pool.path), expected)
         pool.unmount()

@@ -1,0 +1,133 @@
+#include "fs/catalog/history.h"
+
+#include "base/clock.h"
+#include "fs/catalog/sql.h"
+
+/* With a note for every so many inodes, replaying the notes would cost more than a new base does. */
+#define INODES_PER_NOTE 8
+
+int64_t history_serial(const struct catalog *catalog)
+{
+	return catalog->serial;
+}
+
+int64_t history_durable_serial(const struct catalog *catalog)
+{
+	return catalog->durable_serial;
+}
+
+void history_vouch(struct catalog *catalog)
+{
+	catalog->vouched = true;
+}
+
+int history_advance(struct catalog *catalog)
+{
+	if (catalog->advanced_count >= catalog->commit_count)
+		return 0;
+	int err = catalog->sync_failed ? -EIO : EXECUTE(catalog, "UPDATE history SET serial = serial + 1", SQL_NONE);
+	if (err)
+		return err;
+	/* In this order: a sync that covers the commit must see the serial. */
+	catalog->serial++;
+	catalog->advanced_count = ++catalog->commit_count;
+	return 0;
+}
+
+int history_start_at(struct catalog *catalog, int64_t serial)
+{
+	catalog->serial = serial;
+	int err = EXECUTE(catalog, "UPDATE history SET serial = ?1, floor = ?1", SQL_INT(serial));
+	return err ? err : EXECUTE(catalog, "DELETE FROM changes", SQL_NONE);
+}
+
+int history_look_back(struct catalog *catalog, int64_t serial, bool *complete, bool *changed)
+{
+	QUERY(query, catalog,
+	      "SELECT ?1 BETWEEN floor AND serial, EXISTS (SELECT 1 FROM changes WHERE serial >= ?1) FROM history",
+	      SQL_INT(serial));
+	int err = query_first(&query);
+	if (err)
+		return err;
+	*complete = query_int(&query);
+	*changed = query_int(&query) || !*complete;
+	return 0;
+}
+
+int history_forget(struct catalog *catalog)
+{
+	return sql_script(catalog, "DELETE FROM changes; DELETE FROM snapshots;");
+}
+
+int history_count_excess(struct catalog *catalog, int64_t least_kept, int64_t *excess)
+{
+	return query_number(SQL_START(catalog,
+	                              "SELECT max((SELECT count(*) FROM changes) - max(inodes / ?, ?), 0) FROM pool",
+	                              SQL_INT(INODES_PER_NOTE), SQL_INT(least_kept)),
+	                    excess);
+}
+
+int history_prune(struct catalog *catalog, int64_t count)
+{
+	int err = EXECUTE(catalog,
+	                  "UPDATE history SET floor = max(floor, ifnull((SELECT max(serial) + 1 FROM "
+	                  "(SELECT serial FROM changes ORDER BY serial LIMIT ?)), 0))",
+	                  SQL_INT(count));
+	return err ? err
+	           : EXECUTE(catalog,
+	                     "DELETE FROM changes WHERE (part, run) IN "
+	                     "(SELECT part, run FROM changes ORDER BY serial LIMIT ?)",
+	                     SQL_INT(count));
+}
+
+int history_get_mark(struct catalog *catalog, int disk, struct history_mark *mark)
+{
+	*mark = (struct history_mark){0};
+	QUERY(query, catalog, "SELECT serial, base_bytes, end_bytes, checksum FROM snapshots WHERE disk = ?",
+	      SQL_INT(disk));
+	if (query_next(&query)) {
+		mark->serial = query_int(&query);
+		mark->base_bytes = query_int(&query);
+		mark->end_bytes = query_int(&query);
+		mark->checksum = (uint64_t)query_int(&query);
+	}
+	return query.err;
+}
+
+int history_put_mark(struct catalog *catalog, int disk, const struct history_mark *mark)
+{
+	return EXECUTE(catalog, "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?, ?)", SQL_INT(disk),
+	               SQL_INT(mark->serial), SQL_INT(mark->base_bytes), SQL_INT(mark->end_bytes),
+	               SQL_INT(mark->checksum));
+}
+
+struct history_point history_now(const struct catalog *catalog)
+{
+	struct timespec now = timespec_now();
+	return (struct history_point){.serial = catalog->serial,
+	                              .next_ino = catalog_peek(catalog, SEQUENCE_INO),
+	                              .time_ns = now.tv_sec * 1000000000 + now.tv_nsec};
+}
+
+int history_get_absence(struct catalog *catalog, int disk, struct history_point *since)
+{
+	QUERY(query, catalog, "SELECT serial, next_ino, time_ns FROM absences WHERE disk = ?", SQL_INT(disk));
+	int err = query_first(&query);
+	if (err)
+		return err;
+	since->serial = query_int(&query);
+	since->next_ino = query_int(&query);
+	since->time_ns = query_int(&query);
+	return 0;
+}
+
+int history_begin_absence(struct catalog *catalog, int disk, const struct history_point *since)
+{
+	return EXECUTE(catalog, "INSERT INTO absences VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", SQL_INT(disk),
+	               SQL_INT(since->serial), SQL_INT(since->next_ino), SQL_INT(since->time_ns));
+}
+
+int history_end_absence(struct catalog *catalog, int disk)
+{
+	return EXECUTE(catalog, "DELETE FROM absences WHERE disk = ?", SQL_INT(disk));
+}

@@ -1,0 +1,59 @@
+/*
+ * The file that holds a disk's snapshot of the catalog: a header, and frames whose checksums form a chain. On a disk
+ * that is watched, the functions that write give -ETIMEDOUT if it hangs.
+ */
+#pragma once
+
+#include "fs/disk/disk.h"
+
+#include <stddef.h>
+
+#define ARCHIVE_FILE_NAME "snapshot"
+#define ARCHIVE_STAGED_NAME ARCHIVE_FILE_NAME ".new"
+#define ARCHIVE_MAX_FRAME_BYTES (2 * MIB)
+
+/* The values are part of the format. */
+enum archive_frame_kind {
+	ARCHIVE_RECORDS = 1,
+	ARCHIVE_SUMMARY = 2, /* the records before it are a whole catalog */
+};
+
+struct archive_frame {
+	enum archive_frame_kind kind;
+	const void *bytes;
+	size_t size;
+};
+
+/* A place in the file. The checksum there vouches for all that comes before. */
+struct archive_place {
+	int64_t offset;
+	uint64_t checksum;
+};
+
+/* Starts as ARCHIVE_FILE_CLOSED, and is closed after a failure too. */
+struct archive_file {
+	const struct disk *disk; /* NULL for reading */
+	int fd;
+	struct archive_place place;
+	unsigned char *buffer;
+};
+
+#define ARCHIVE_FILE_CLOSED ((struct archive_file){.fd = -1})
+
+void archive_file_close(struct archive_file *file);
+
+/* Begins a staged file, which takes the snapshot's place only with archive_file_publish. */
+int archive_file_create(struct archive_file *file, const struct disk *disk);
+/* Opens the file to go on at `place`, and drops what lies beyond. Returns -ESTALE if it has no such place. */
+int archive_file_resume(struct archive_file *file, const struct disk *disk, bool staged, struct archive_place place);
+int archive_file_append(struct archive_file *file, const struct archive_frame *frame);
+/* Makes the frames durable. With `quiesce` it leaves nothing that the kernel would write to the disk later. */
+int archive_file_sync(const struct archive_file *file, bool quiesce);
+int archive_file_publish(const struct archive_file *file);
+void archive_file_abandon(const struct disk *disk);
+
+/* These two start reading. They give -EBADMSG for a file that is not a snapshot of this pool. */
+int archive_file_open(struct archive_file *file, const struct disk *disk);
+int archive_file_attach(struct archive_file *file, int fd, const char *pool);
+/* The frame lasts until the next call. Returns -ENODATA at the end, and -EBADMSG at a torn or damaged frame. */
+int archive_file_read(struct archive_file *file, struct archive_frame *frame);

@@ -1,0 +1,252 @@
+#include "fs/engine/archive.h"
+
+#include "base/log.h"
+#include "fs/engine/archive_writer.h"
+#include "fs/engine/members.h"
+#include "fs/engine/power.h"
+
+#include <math.h>
+#include <string.h>
+
+/* As long as written data waits to be settled. */
+#define PERIOD_S 30.0
+/* Work that fails is not tried again sooner, or it would keep the disk awake for good. */
+#define RETRY_DELAY_S 3600.0
+/* Of a new base, at one time: well under a second of the disk's time. */
+#define SLICE_BYTES (32 * MIB)
+#define LEAST_KEPT_NOTES 16384
+#define PRUNE_BATCH_NOTES 4096
+
+static const struct caller unmount = {.operation = "unmount", .own_work = true};
+
+/* One disk's. `lock` comes right after member.settle_lock in the lock order, and `stamp_lock` just before a watch's. */
+struct shelf {
+	pthread_mutex_t lock; /* guards this group */
+	struct archive_writer writer;
+	double retry_at_s;
+	_Atomic double written_s;
+
+	pthread_mutex_t stamp_lock;
+	struct stamp stamp;
+	_Atomic bool unrecorded; /* the catalog may still have it as away, and would take a higher stamp for news */
+
+	double looked_s; /* the keeper's own */
+};
+
+struct archive {
+	_Atomic bool held;
+	struct shelf shelves[];
+};
+
+static struct shelf *shelf_of(const struct member *member)
+{
+	return &member->engine->archive->shelves[member - member->engine->members];
+}
+
+void archive_free(struct archive *archive)
+{
+	free(archive);
+}
+
+static int check_disk(struct member *member, const struct disk *disk, struct error *error)
+{
+	struct engine *engine = member->engine;
+	struct stamp stamp;
+	int err = archive_check_disk(engine->catalog, engine->state_dir, disk, member->path, &stamp, error);
+	if (err)
+		return err;
+	GUARD(&shelf_of(member)->stamp_lock);
+	shelf_of(member)->stamp = stamp;
+	return 0;
+}
+
+int archive_open(struct engine *engine, struct error *error)
+{
+	engine->archive = calloc(1, sizeof(struct archive) + engine->member_count * sizeof(struct shelf));
+	if (!engine->archive)
+		return error_set_errno(error, -ENOMEM, "cannot open the pool");
+	int err = 0;
+	for (size_t i = 0; !err && i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		*shelf_of(member) = (struct shelf){.lock = PTHREAD_MUTEX_INITIALIZER,
+		                                   .writer.catalog = engine->catalog,
+		                                   .written_s = -HUGE_VAL,
+		                                   .stamp_lock = PTHREAD_MUTEX_INITIALIZER};
+		err = member_is_present(member) ? check_disk(member, member->disk, error) : 0;
+		/* A disk that cannot be listed is one more that has failed, and must not keep the others from mounting.
+		 */
+		if (err && err != -ESTALE && err != -EINPROGRESS && err != -ENOMEM) {
+			log_line(LOG_WARNING, "%s", error->message);
+			member->absent = true;
+			err = 0;
+		}
+	}
+	return err;
+}
+
+/*
+ * A catalog may be an old one that only a missing disk could expose. By the time that disk returns, the serial can have
+ * passed its stamp, so the stamp is held against the serial at which the disk was first missed.
+ */
+static void note_presence(struct member *member, bool present)
+{
+	struct catalog *catalog = member->engine->catalog;
+	if (member->engine->config.read_only)
+		return;
+	int err = catalog_begin(catalog);
+	struct history_point now = history_now(catalog);
+	if (!err)
+		err = present ? history_end_absence(catalog, member->id)
+		              : history_begin_absence(catalog, member->id, &now);
+	err = catalog_end(catalog, err);
+	shelf_of(member)->unrecorded = err;
+	if (err)
+		log_line(LOG_WARNING, "cannot record whether disk %s is there: %s", member->path, strerror(-err));
+}
+
+void archive_start(struct engine *engine)
+{
+	if (!engine->config.read_only)
+		history_vouch(engine->catalog);
+	for (size_t i = 0; i < engine->member_count; i++)
+		note_presence(&engine->members[i], member_is_present(&engine->members[i]));
+}
+
+int archive_admit(struct member *member, const struct disk *disk, struct error *error)
+{
+	int err = check_disk(member, disk, error);
+	if (!err)
+		note_presence(member, true);
+	return err;
+}
+
+static bool is_writable(const struct member *member)
+{
+	return member_is_present(member) && !member->read_only && !member->engine->config.read_only;
+}
+
+/* Without it an old catalog may go unnoticed, which is no reason to fail the work that the disk is wanted for. */
+static void stamp(void *context, int64_t serial)
+{
+	struct member *member = context;
+	GUARD(&shelf_of(member)->stamp_lock);
+	if (!shelf_of(member)->unrecorded)
+		stamp_raise(member->disk, &shelf_of(member)->stamp, serial);
+}
+
+void archive_stamp(struct member *member)
+{
+	if (is_writable(member) && power_is_awake(member))
+		stamp(member, history_durable_serial(member->engine->catalog));
+}
+
+static int write_locked(struct member *member, bool closing)
+{
+	struct shelf *shelf = shelf_of(member);
+	int err = archive_writer_run(&shelf->writer,
+	                             &(struct archive_job){.disk = member->disk,
+	                                                   .base_bytes = closing ? INT64_MAX : SLICE_BYTES,
+	                                                   .compact = !closing,
+	                                                   .quiesce = !closing,
+	                                                   .stamp = stamp,
+	                                                   .context = member});
+	if (err)
+		log_line(LOG_WARNING, "cannot update the catalog's snapshot on disk %s: %s", member->path,
+		         strerror(-err));
+	return err;
+}
+
+void archive_write(struct member *member)
+{
+	struct shelf *shelf = shelf_of(member);
+	GUARD(&shelf->lock);
+	double now_s = engine_now_s(member->engine);
+	if (member->engine->archive->held || !is_writable(member) || !power_is_awake(member) ||
+	    now_s < shelf->retry_at_s)
+		return;
+	shelf->written_s = now_s;
+	if (write_locked(member, false))
+		shelf->retry_at_s = now_s + RETRY_DELAY_S;
+}
+
+/*
+ * It goes by what clients did since the last tick, and not by the disk's traffic: the snapshot's own writes are
+ * traffic too, and a pool whose names keep changing would then never let the disk sleep.
+ */
+void archive_keep(struct member *member)
+{
+	struct shelf *shelf = shelf_of(member);
+	double now_s = engine_now_s(member->engine);
+	double period_s = fmin(PERIOD_S, member->engine->config.idle_s / 8);
+	bool in_use = member->solid || member->last_client_s > fmax(shelf->looked_s, now_s - period_s);
+	shelf->looked_s = now_s;
+	/* A disk that is about to be settled gets its snapshot then. */
+	if (in_use && member->settle_at_s <= 0 && now_s >= shelf->written_s + period_s)
+		archive_write(member);
+}
+
+static int count_excess(struct catalog *catalog, int64_t *excess)
+{
+	CATALOG_GUARD(catalog);
+	return history_count_excess(catalog, LEAST_KEPT_NOTES, excess);
+}
+
+void archive_prune(struct engine *engine)
+{
+	struct catalog *catalog = engine->catalog;
+	int64_t excess = 0;
+	for (int err = count_excess(catalog, &excess); !err && excess > 0; excess -= PRUNE_BATCH_NOTES) {
+		err = catalog_begin(catalog);
+		err = catalog_end(catalog, err ? err : history_prune(catalog, MIN(excess, PRUNE_BATCH_NOTES)));
+	}
+}
+
+void archive_hold(struct engine *engine)
+{
+	engine->archive->held = true;
+}
+
+static bool write_last(struct member *member)
+{
+	GUARD(&shelf_of(member)->lock);
+	return !write_locked(member, true);
+}
+
+/* The sound disk that has been started the least. */
+static struct member *choose_to_wake(const struct engine *engine, const bool *tried)
+{
+	struct member *best = NULL;
+	for (size_t i = 0; i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		if (tried[i] || !is_writable(member))
+			continue;
+		if (!best || member_is_failing(member) < member_is_failing(best) ||
+		    (member_is_failing(member) == member_is_failing(best) &&
+		     member->power.spin_ups < best->power.spin_ups))
+			best = member;
+	}
+	return best;
+}
+
+void archive_close(struct engine *engine)
+{
+	AUTO_FREE bool *tried = calloc(engine->member_count, sizeof(*tried));
+	bool saved = false;
+	for (size_t i = 0; tried && i < engine->member_count; i++) {
+		struct member *member = &engine->members[i];
+		tried[i] = is_writable(member) && power_is_awake(member);
+		if (tried[i])
+			saved |= write_last(member);
+		else
+			saved |= member_is_present(member) && archive_is_current(engine->catalog, member->id);
+	}
+	for (struct member *member; tried && !saved && (member = choose_to_wake(engine, tried));) {
+		tried[member - engine->members] = true;
+		power_access(member, &unmount, 0);
+		saved = write_last(member);
+	}
+	if (!saved)
+		log_line(LOG_ERR, "no disk has a current snapshot of the catalog; keep the state directory %s safe",
+		         engine->state_dir);
+	archive_prune(engine);
+}

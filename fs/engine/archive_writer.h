@@ -1,0 +1,52 @@
+/* Bringing one disk's snapshot up to the catalog, and telling whether a catalog is as new as a disk. */
+#pragma once
+
+#include "fs/catalog/records.h"
+#include "fs/disk/archive_file.h"
+#include "fs/disk/stamp.h"
+
+/* Starts as {0} but for `catalog`. One thread at a time uses it, without the catalog's lock. */
+struct archive_writer {
+	struct catalog *catalog;
+	bool label_renewed;
+
+	/* A new base that is being written, over as many calls as it takes. */
+	bool staging;
+	struct records_cursor cursor;
+	struct archive_place place;
+};
+
+struct archive_job {
+	const struct disk *disk;
+	int64_t base_bytes; /* about how much of a new base may be written */
+	bool compact;       /* a snapshot whose log has outgrown its base is to be replaced */
+	bool quiesce;       /* the kernel is to have nothing left to write afterwards */
+	/* Stamps the disk with a serial that is durable. */
+	void (*stamp)(void *context, int64_t serial);
+	void *context;
+};
+
+/* Whether the disk's snapshot lacks nothing. It asks only the catalog. */
+bool archive_is_current(struct catalog *catalog, int disk);
+
+/* Touches the disk only if there is something to write. After a failure the snapshot is no older than it was. */
+int archive_writer_run(struct archive_writer *writer, const struct archive_job *job);
+
+/* For a pool that is not mounted: writes all that the disk's snapshot lacks, and stamps it. */
+int archive_write_whole(struct catalog *catalog, const struct disk *disk);
+
+enum archive_verdict {
+	ARCHIVE_KNOWN,
+	ARCHIVE_RETURNED, /* it was away, and holds changes from before that which the catalog never had */
+	ARCHIVE_AHEAD,    /* the catalog is an old one */
+};
+
+/* Needs the catalog's lock. */
+int archive_judge(struct catalog *catalog, int disk, const struct stamp *stamp, enum archive_verdict *verdict);
+
+/*
+ * Reads the disk's stamp. Returns -ESTALE, with the way out, unless the catalog can be used with the disk, and
+ * -EINPROGRESS if the disk is being exported. Call it without the catalog's lock.
+ */
+int archive_check_disk(struct catalog *catalog, const char *state_dir, const struct disk *disk, const char *path,
+                       struct stamp *stamp, struct error *error);

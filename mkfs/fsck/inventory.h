@@ -1,0 +1,63 @@
+/* Private to the check: all that the ledger, the disks and their manifests say about one vnode, file by file. */
+#pragma once
+
+#include "fs/catalog/inodes.h"
+#include "fs/catalog/ledger.h"
+#include "fs/disk/manifest.h"
+#include "mkfs/fsck/fsck.h"
+
+/* A copy that the ledger lists, or that is present on a disk, or both. */
+struct sighting {
+	struct copy row; /* only its key and its disk, unless it is listed */
+	struct fsck_disk *disk;
+	bool listed;
+	bool present;
+	mode_t mode;
+	struct backing_status status;
+	int64_t written_ns; /* when its contents last changed, in wall time */
+
+	/* For whichever step is looking at the file. */
+	bool chosen;
+	const char *fault;
+};
+
+/* The sightings of one inode number. */
+struct file_case {
+	struct fsck *fsck;
+	struct inventory *inventory;
+	struct sighting *sightings;
+	size_t count;
+	bool known; /* the catalog has it, as a regular file of this vnode */
+	struct inode inode;
+};
+
+/* Sorts out every file of the vnode. A directory that cannot be read is reported, and the vnode left as it is. */
+int inventory_check_vnode(struct fsck *fsck, int64_t vnode);
+
+/* The copy's last line in its manifest, or NULL. */
+const struct manifest_entry *inventory_line(const struct file_case *file, const struct sighting *sighting);
+
+static inline struct backing_name sighting_name(const struct sighting *sighting)
+{
+	return (struct backing_name){sighting->row.vnode, sighting->row.ino, sighting->row.id};
+}
+
+static inline bool sighting_is_current(const struct sighting *sighting)
+{
+	return sighting->listed && sighting->row.state == COPY_CURRENT;
+}
+
+static inline struct fsck_words sighting_path(const struct sighting *sighting)
+{
+	struct backing_name name = sighting_name(sighting);
+	return fsck_name_item(sighting->disk, name.vnode, backing_filename(&name).text);
+}
+
+#define FOR_EACH_SIGHTING(name, file)                                                                                  \
+	for (struct sighting * (name) = (file)->sightings; (name) < (file)->sightings + (file)->count; (name)++)
+
+/* merge.c: makes the catalog follow what was done to the file on disks that are merging. */
+int merge_file(struct file_case *file);
+
+/* examine.c: checks the file's copies against the catalog. */
+int examine_file(struct file_case *file);
