@@ -9,6 +9,8 @@
 /* More than any one transaction takes. */
 #define RESERVATION_MARGIN 4096
 
+static const char rollback[] = "ROLLBACK";
+
 pthread_mutex_t *catalog_mutex(struct catalog *catalog)
 {
 	return &catalog->lock;
@@ -101,11 +103,21 @@ int catalog_skip_numbers(struct catalog *catalog, const int64_t least[static SEQ
 	               SQL_INT(catalog->sequences[SEQUENCE_INO].next), SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
 }
 
+/* Without memory it could not be compiled when it is needed, and readers would see what was never committed. */
+static int prepare_rollback(struct catalog *catalog)
+{
+	QUERY(query, catalog, rollback, SQL_NONE);
+	return query.err;
+}
+
 int catalog_begin(struct catalog *catalog)
 {
 	pthread_mutex_lock(&catalog->lock);
 	if (catalog->sync_failed)
 		return -EIO;
+	int err = prepare_rollback(catalog);
+	if (err)
+		return err;
 	reserve_numbers(catalog);
 	catalog->changes_at_begin = sqlite3_total_changes64(catalog->db);
 	return EXECUTE(catalog, "BEGIN IMMEDIATE", SQL_NONE);
@@ -119,7 +131,7 @@ int catalog_end(struct catalog *catalog, int err)
 		catalog->commit_count++;
 	/* After some errors SQLite has rolled back by itself. */
 	if (!sqlite3_get_autocommit(catalog->db))
-		EXECUTE(catalog, "ROLLBACK", SQL_NONE);
+		EXECUTE(catalog, rollback, SQL_NONE);
 	pthread_mutex_unlock(&catalog->lock);
 	return err;
 }
