@@ -48,9 +48,9 @@ int client_call(const char *path, const json_t *request, struct error *error)
 
 	const char *output = json_string_value(json_object_get(answer, "output"));
 	const char *message = json_string_value(json_object_get(answer, "error"));
-	if (!output)
+	int err = output && (fputs(output, stdout) == EOF || fflush(stdout)) ? last_error() : 0;
+	if (message || !output)
 		return error_set(error, -EIO, "%s: %s", path,
 		                 message ? message : "the daemon went away without an answer");
-	int err = fputs(output, stdout) == EOF || fflush(stdout) ? last_error() : 0;
 	return err ? error_set_errno(error, err, "cannot write the output") : 0;
 }

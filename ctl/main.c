@@ -11,6 +11,7 @@ static const char usage[] = "Usage: lullctl COMMAND [--json] OPERAND...\n"
 			    "\n"
 			    "  status MOUNTPOINT      show the pool and its disks\n"
 			    "  wakes MOUNTPOINT       show what woke the disks lately\n"
+			    "  scrub MOUNTPOINT       check every copy against its checksum, repair, and wait\n"
 			    "  sleep MOUNTPOINT DISK  put DISK in standby\n"
 			    "  wake MOUNTPOINT DISK   spin DISK up\n"
 			    "  where PATH             show a file's vnode and copies, or a directory's vnodes\n"
@@ -29,7 +30,7 @@ struct command {
 static const struct command commands[] = {
 	{"status", "MOUNTPOINT", false}, {"where", "PATH", false},           {"move", "PATH DISK", true},
 	{"wakes", "MOUNTPOINT", false},  {"sleep", "MOUNTPOINT DISK", true}, {"wake", "MOUNTPOINT DISK", true},
-	{"pin", "PATH", false},          {"unpin", "PATH", false},
+	{"pin", "PATH", false},          {"unpin", "PATH", false},           {"scrub", "MOUNTPOINT", false},
 };
 
 static int find_command(int count, char **words, const struct command **command, struct error *error)

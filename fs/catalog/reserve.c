@@ -12,6 +12,9 @@
 #define SIZE_DIVISOR 8
 /* What it takes to open the catalog, and for the log of a few deletions. */
 #define WORKING_BYTES (512 * KIB)
+#define PAGE_BYTES 4096
+#define LEAST_LOG_PAGES 32
+#define MOST_LOG_PAGES 8000
 
 static int open_reserve(int dir_fd, int flags)
 {
@@ -24,9 +27,8 @@ static int64_t available_bytes(const struct statvfs *space)
 }
 
 /* The file's size stays 0, so that a backup has nothing to copy. */
-bool reserve_fill(struct catalog *catalog)
+static bool take_space(const struct catalog *catalog)
 {
-	CATALOG_GUARD(catalog);
 	AUTO_CLOSE int fd = open_reserve(catalog->dir_fd, O_CREAT);
 	struct statvfs space;
 	struct stat held;
@@ -40,6 +42,25 @@ bool reserve_fill(struct catalog *catalog)
 	if (bytes > held_bytes && fallocate(fd, FALLOC_FL_KEEP_SIZE, 0, bytes))
 		return errno != ENOSPC && errno != EDQUOT;
 	return MAX(bytes, held_bytes) >= wanted_bytes;
+}
+
+/* The log is emptied when it has taken half of the space that it has or could get. */
+static void fit_log(const struct catalog *catalog)
+{
+	struct statvfs space;
+	struct stat log;
+	if (fstatvfs(catalog->dir_fd, &space) || fstat(catalog->wal_fd, &log))
+		return;
+	int64_t pages = (available_bytes(&space) + log.st_size) / 2 / PAGE_BYTES;
+	sqlite3_wal_autocheckpoint(catalog->db, (int)MIN(MAX(pages, LEAST_LOG_PAGES), MOST_LOG_PAGES));
+}
+
+bool reserve_fill(struct catalog *catalog)
+{
+	CATALOG_GUARD(catalog);
+	bool whole = take_space(catalog);
+	fit_log(catalog);
+	return whole;
 }
 
 /* Synced, since a journalling filesystem gives freed blocks out again only after its next commit. */
@@ -58,10 +79,20 @@ bool reserve_spend(struct catalog *catalog)
 	return sqlite3_wal_checkpoint_v2(catalog->db, NULL, SQLITE_CHECKPOINT_RESTART, NULL, NULL) == SQLITE_OK;
 }
 
+static bool is_full(int dir_fd)
+{
+	struct statvfs space;
+	return !fstatvfs(dir_fd, &space) && available_bytes(&space) < WORKING_BYTES;
+}
+
+bool reserve_is_needed(const struct catalog *catalog)
+{
+	return is_full(catalog->dir_fd);
+}
+
 void reserve_yield_if_full(const char *state_dir)
 {
 	AUTO_CLOSE int dir_fd = open(state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	struct statvfs space;
-	if (dir_fd >= 0 && !fstatvfs(dir_fd, &space) && available_bytes(&space) < WORKING_BYTES)
+	if (dir_fd >= 0 && is_full(dir_fd))
 		release(dir_fd);
 }

@@ -11,6 +11,14 @@
 
 #define OPEN_FLAGS (O_NOFOLLOW | O_CLOEXEC | O_NONBLOCK)
 
+/* To callers -ETIMEDOUT means an errand that was given up, and is worth repeating. A filesystem's own is not. */
+static int plain(int result)
+{
+	if (result == -ETIMEDOUT)
+		return -EIO;
+	return result == -EDQUOT ? -ENOSPC : result;
+}
+
 struct backing_filename backing_filename(const struct backing_name *name)
 {
 	struct backing_filename filename;
@@ -32,7 +40,7 @@ int backing_create(const struct disk *disk, const struct backing_name *name)
 	int fd = create_in_vnode(disk, name);
 	if (fd == -ENOENT) /* the directory was empty, and was removed just now */
 		fd = create_in_vnode(disk, name);
-	return fd == -EDQUOT ? -ENOSPC : fd;
+	return plain(fd);
 }
 
 /* Without O_NOATIME a read would write to the disk. Only the file's owner and root may ask for it. */
@@ -46,10 +54,10 @@ int backing_open(const struct disk *disk, const struct backing_name *name)
 {
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, false);
 	if (dir_fd < 0)
-		return dir_fd;
+		return plain(dir_fd);
 	struct backing_filename filename = backing_filename(name);
 	int fd = open_quietly(dir_fd, filename.text, O_RDWR);
-	return fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY) : fd;
+	return plain(fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY) : fd);
 }
 
 int backing_remove(const struct disk *disk, const struct backing_name *name)
@@ -74,7 +82,7 @@ int backing_read(int fd, void *buffer, size_t size, int64_t offset)
 {
 	ssize_t count = io_read_at(fd, buffer, size, offset);
 	if (count < 0)
-		return (int)count;
+		return plain((int)count);
 	return (size_t)count == size ? 0 : -ENODATA;
 }
 
@@ -101,7 +109,7 @@ int backing_change(int fd, const struct change *change, size_t *written)
 	int err = apply(fd, change, written);
 	if (err == -EBADF) /* backing_open found the disk read-only */
 		return -EROFS;
-	return err == -EDQUOT ? -ENOSPC : err;
+	return plain(err);
 }
 
 int64_t backing_seek(int fd, int64_t offset, int whence)
@@ -117,7 +125,7 @@ int backing_start_sync(int fd)
 
 int backing_sync(int fd)
 {
-	return check_call(fsync(fd));
+	return plain(check_call(fsync(fd)));
 }
 
 int backing_uncache(int fd)

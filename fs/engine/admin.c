@@ -8,6 +8,7 @@
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/power.h"
+#include "fs/engine/scrub.h"
 #include "fs/engine/vnodes.h"
 
 #include <inttypes.h>
@@ -52,6 +53,10 @@ int engine_report(struct engine *engine, struct report *report)
 		                             forecast_at(forecast, FORECAST_HORIZON_STEPS)};
 		err = ARRAY_APPEND(report->vnodes, report->vnode_count, vnode);
 	}
+	report->scrubbing = engine->scrubbing;
+	report->state_is_full = engine->state_is_full;
+	if (!err)
+		err = scrub_get_progress(engine, &report->scrub);
 	report->space = survey.space;
 	report->holdings = TAKE(survey.holdings);
 	report->holding_count = survey.holding_count;

@@ -105,6 +105,21 @@ struct wake_report {
 	char path[1024];
 };
 
+/* How far the latest scrub got. The counts are of all its parts, if it was interrupted. */
+struct scrub_progress {
+	double disk; /* 0 once it has finished; otherwise these three are the last copy that is done */
+	double vnode;
+	double ino;
+	double copies;
+	double bytes;
+	double recorded;    /* files that got their first digest */
+	double repaired;    /* copies */
+	double changed;     /* copies that it passed over, because they were being written */
+	double unreachable; /* and because their disk was missing or hung */
+	double damaged;     /* these two are of the last scrub that finished */
+	double finished_at; /* wall time, or 0 */
+};
+
 /* The pool at one moment. Its strings last as long as the engine. */
 struct report {
 	const char *state_dir;
@@ -115,6 +130,9 @@ struct report {
 	int64_t vnode_limit_bytes;
 	struct pool_space space;
 	struct move_totals totals;
+	struct scrub_progress scrub;
+	bool scrubbing;
+	bool state_is_full;
 	bool disk_wanted; /* by the policy, for a load that it has nowhere to put */
 
 	struct disk_report *disks;
@@ -173,3 +191,29 @@ struct pin_report {
 /* Gives the file, or all below the directory, a copy on the hub that stays, and waits for that. */
 int engine_pin(struct engine *engine, int64_t ino, struct pin_report *result, struct error *error);
 int engine_unpin(struct engine *engine, int64_t ino, struct error *error);
+
+struct scrub_config {
+	bool (*is_cancelled)(const void *context); /* asked now and then; may be NULL */
+	const void *context;
+};
+
+struct damaged_copy {
+	struct copy copy;
+	char *path;
+	bool has_sound_copy; /* that could not be reached, or not be relied on, to repair this one */
+};
+
+struct scrub_report {
+	bool resumed;
+	struct scrub_progress progress;
+	struct damaged_copy *damaged;
+	size_t damaged_count;
+};
+
+/*
+ * Reads every current copy, from where the last scrub was interrupted if it was, and waits for the end. Damage is no
+ * error. The caller frees the report, after a failure too.
+ */
+int engine_scrub(struct engine *engine, const struct scrub_config *config, struct scrub_report *report,
+                 struct error *error);
+void scrub_report_free(struct scrub_report *report);

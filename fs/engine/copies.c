@@ -165,6 +165,20 @@ int file_access_best_copy(struct file *file, struct file_copy *(*choose_copy)(co
 	return fd;
 }
 
+static const char *explain(int err)
+{
+	switch (err) {
+	case -ENODATA:
+		return "it does not have the file's size";
+	case -EBADMSG:
+		return "it does not match its checksum";
+	case -ENOTUNIQ:
+		return "it differs from another copy, and no checksum tells which is right";
+	default:
+		return strerror(-err);
+	}
+}
+
 int file_report_damage(struct file_copy *copy, int err)
 {
 	if (err == -EMFILE || err == -ENFILE || err == -ENOMEM || err == -ETIMEDOUT)
@@ -173,10 +187,7 @@ int file_report_damage(struct file_copy *copy, int err)
 	if (!member_is_present(copy->member))
 		return -EIO;
 
-	const char *cause = err == -ENODATA   ? "it does not have the file's size"
-	                    : err == -EBADMSG ? "it does not match its checksum"
-	                                      : strerror(-err);
-	log_line(LOG_ERR, "cannot use %s/%s: %s", copy->member->path, engine_copy_path(&copy->row).text, cause);
+	log_line(LOG_ERR, "cannot use %s/%s: %s", copy->member->path, engine_copy_path(&copy->row).text, explain(err));
 	if (!atomic_exchange(&copy->suspect, true))
 		file_record_suspicion(copy->member->engine, &copy->row);
 	return -EIO;

@@ -3,6 +3,7 @@
 #include "fs/engine/contents.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/room.h"
 #include "fs/engine/vnodes.h"
 
 #include <stdatomic.h>
@@ -171,11 +172,8 @@ void file_apply_written(const struct file *file, struct inode *inode)
 		inode->ctime = file->written_at;
 }
 
-int file_flush_locked(struct file *file)
+static int store_written(struct file *file)
 {
-	if (!file->writing)
-		return 0;
-
 	struct catalog *catalog = file->engine->catalog;
 	struct copy row = file->copies[0].row;
 	struct inode inode;
@@ -195,6 +193,13 @@ int file_flush_locked(struct file *file)
 	file->copies[0].row = row;
 	file_set_written(file, false, file->size, file->bytes, (struct timespec){0});
 	return 0;
+}
+
+/* What is on the disk already must be able to become durable, however full the state directory is. */
+int file_flush_locked(struct file *file)
+{
+	int err = file->writing ? store_written(file) : 0;
+	return room_make(file->engine, err) ? store_written(file) : err;
 }
 
 bool file_is_writing(struct file *file)

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "fs/disk/errand.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/file.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
@@ -18,6 +19,12 @@
 /* A disk that is there and does not work is tried at growing intervals, so that it can sleep in between. */
 #define FIRST_RETRY_S 30.0
 #define LAST_RETRY_S (6 * 3600.0)
+#define PAUSE_US 100000
+
+void health_pause(void)
+{
+	usleep(PAUSE_US);
+}
 
 enum disk_health health_of(const struct member *member)
 {
@@ -127,6 +134,8 @@ static int take_back(struct member *member, struct disk **fresh, struct error *e
 {
 	int err = member_adopt_disk(member, fresh);
 	member->released = false;
+	if (!err && (err = archive_admit(member, member->disk, error)))
+		return err;
 	if (!err)
 		err = recovery_take_back(member);
 	if (err)

@@ -15,4 +15,7 @@ bool health_is_in_place(struct member *member);
 /* Follows the disk's comings and goings, and returns whether it is present. For its keeper. */
 bool health_watch(struct member *member);
 
+/* For a client with nothing but hung disks to turn to, which waits as on any filesystem. Call it without locks. */
+void health_pause(void);
+
 enum disk_health health_of(const struct member *member);

@@ -4,6 +4,7 @@
 #include "fs/catalog/entries.h"
 #include "fs/disk/errand.h"
 #include "fs/disk/pending.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/file.h"
 #include "fs/engine/health.h"
 #include "fs/engine/members.h"
@@ -174,7 +175,10 @@ int keeper_settle(struct member *member)
 		return health_note(member, err ? err : mark_err);
 
 	err = catalog_begin(catalog);
-	return catalog_end(catalog, err ? err : ledger_settle(catalog, member->id, round));
+	err = catalog_end(catalog, err ? err : ledger_settle(catalog, member->id, round));
+	if (!err)
+		archive_write(member);
+	return err;
 }
 
 /* Returns when to try the same again. */
@@ -195,6 +199,8 @@ static void keep(struct member *member)
 		member->settle_at_s = log_failure(member, "sync", keeper_settle(member));
 		member->kept_commit_count = 0;
 	}
+
+	archive_keep(member);
 
 	/* All work shows in the catalog first. One more than its count, so that 0 means "look". */
 	uint64_t commit_count = catalog_commit_count(engine->catalog) + 1;

@@ -2,6 +2,7 @@
 #include "fs/disk/errand.h"
 #include "fs/engine/attributes.h"
 #include "fs/engine/contents.h"
+#include "fs/engine/health.h"
 #include "fs/engine/load.h"
 #include "fs/engine/power.h"
 
@@ -62,7 +63,7 @@ static int read_other_copy(struct file *file, const struct file_copy *best, cons
 				err = read_copy(file, copy, request, 0);
 		}
 	}
-	return err == -ETIMEDOUT ? -EIO : err;
+	return err;
 }
 
 /* Waits for the disk that a read at `offset` needs, without the file's lock. */
@@ -97,7 +98,9 @@ ssize_t engine_read(struct engine *engine, const struct caller *caller, struct f
                     int64_t offset)
 {
 	wake_for_read(file, caller, offset);
-	ssize_t count = read_any_copy(file, caller, buffer, size, offset);
+	ssize_t count;
+	while ((count = read_any_copy(file, caller, buffer, size, offset)) == -ETIMEDOUT)
+		health_pause();
 	if (count >= 0 && !atomic_exchange(&file->atime_checked, true))
 		attributes_note_access(engine, file->ino);
 	return count;
@@ -115,9 +118,7 @@ int64_t engine_seek(UNUSED struct engine *engine, const struct caller *caller, s
 	/* A copy that was cut short must not pass for one that ends in a hole. */
 	struct file_copy *copy;
 	int fd = file_access_best_copy(file, file_choose_copy_to_read, &copy, caller);
-	if (fd < 0)
-		return fd == -ETIMEDOUT ? -EIO : fd;
-	int64_t found = errand_seek(copy->member->disk, fd, offset, whence);
+	int64_t found = fd < 0 ? fd : errand_seek(copy->member->disk, fd, offset, whence);
 	/* To call all of a file data is always right. */
 	if (found == -ETIMEDOUT)
 		return whence == SEEK_DATA ? offset : file->size;

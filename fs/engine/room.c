@@ -19,6 +19,12 @@ void room_prepare(struct engine *engine)
 		refill(engine);
 }
 
+void room_prepare_to_close(struct engine *engine)
+{
+	if (!engine->config.read_only && reserve_is_needed(engine->catalog))
+		reserve_spend(engine->catalog);
+}
+
 bool room_make(struct engine *engine, int err)
 {
 	if (err != -ENOSPC)

@@ -2,6 +2,7 @@
 
 #include "base/array.h"
 #include "fs/disk/errand.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/load.h"
@@ -118,6 +119,7 @@ int space_sweep(struct member *member, int64_t *removed)
 			return err ? err : result;
 
 		power_access(member, &cleaner, 0);
+		archive_stamp(member);
 		err = remove_files(member, &stale);
 		result = err ? err : result;
 		if (err == -EIO || err == -EROFS)

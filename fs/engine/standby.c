@@ -1,6 +1,7 @@
 #include "fs/engine/standby.h"
 
 #include "fs/disk/errand.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
@@ -76,6 +77,7 @@ static void look_for_changes(struct member *member)
 /* Returns -EAGAIN if the disk is used after `last_access_s`, and -EBUSY during a self-test. */
 static int stop(struct member *member, double last_access_s, struct error *error)
 {
+	archive_write(member);
 	/* Whatever the kernel still holds for the disk would wake it again. */
 	bool known_to_fail = disk_has_lost_writes(member->disk);
 	int err = member->commanded && !member->stopped ? errand_on_disk(member->disk, WATCH_SLOW, disk_sync) : 0;

@@ -125,6 +125,7 @@ struct engine {
 	struct member *_Atomic hub; /* the mover elects it */
 	_Atomic bool has_pins;
 	_Atomic bool state_is_full;
+	_Atomic bool scrubbing;
 	_Atomic bool room_wanted; /* a hot file did not fit on the hub */
 	double relieve_at_s;      /* the fetcher's own */
 	double save_at_s;         /* the committer's own */

@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "fs/disk/errand.h"
 #include "fs/disk/pending.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/file.h"
 #include "fs/engine/health.h"
@@ -83,6 +84,7 @@ static int perform(struct file *file, const struct sync_job *job)
 	/* The row is durable before the pending mark goes, or a power cut could leave a file that nothing removes. */
 	bool with_entry = file->synced_entry_id != job->row.id;
 	int catalog_err = with_entry ? catalog_sync(file->engine->catalog) : 0;
+	archive_stamp(job->member);
 	int err = catalog_err ? catalog_err : (job->waits ? sync_and_wait : sync_by_errand)(job, with_entry);
 	watch_close(job->member->watch, job->fd);
 	if (err)

@@ -2,6 +2,7 @@
 #include "fs/engine/write.h"
 
 #include "fs/disk/errand.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/health.h"
 #include "fs/engine/load.h"
@@ -87,6 +88,17 @@ static struct member *choose_first_disk(const struct file *file, int64_t bytes)
 	return best;
 }
 
+static int why_no_disk(const struct engine *engine)
+{
+	int err = -EIO;
+	for (size_t i = 0; i < engine->member_count && err != -ETIMEDOUT; i++) {
+		enum disk_health health = health_of(&engine->members[i]);
+		if (health != HEALTH_MISSING) /* one that is sound has stopped hanging just now */
+			err = health == HEALTH_READ_ONLY ? -EROFS : health == HEALTH_HUNG ? -ETIMEDOUT : -EAGAIN;
+	}
+	return err;
+}
+
 /*
  * The row comes before the file, so that the daemon's death leaves no file that the ledger does not know. After a
  * power cut its pending mark tells. Returns -EAGAIN if the disk fails, and another may not.
@@ -95,7 +107,7 @@ static int create_first_copy(struct file *file, struct attempt *attempt)
 {
 	attempt->member = choose_first_disk(file, needed_bytes(attempt->change));
 	if (!attempt->member)
-		return -EIO;
+		return why_no_disk(file->engine);
 	bool last_resort = member_is_failing(attempt->member);
 
 	struct catalog *catalog = file->engine->catalog;
@@ -191,7 +203,11 @@ static int claim_copy(struct file *file, struct attempt *attempt)
 	bool urgent = false;
 	err = catalog_begin(catalog);
 	err = file_end_transaction(file, err ? err : mark_writing(catalog, &copy->row, &urgent));
-	return !err && urgent ? catalog_sync(catalog) : err;
+	if (err || !urgent)
+		return err;
+	err = catalog_sync(catalog);
+	archive_stamp(file->copies[0].member);
+	return err;
 }
 
 /* Whether the making of its first copy failed, and the catalog could not take that in. */
@@ -334,7 +350,8 @@ static int change_file(struct file *file, const struct caller *caller, const str
 	int err;
 	for (int count = 1;; count++) {
 		attempt.member = NULL;
-		err = try_change(file, &attempt);
+		while ((err = try_change(file, &attempt)) == -ETIMEDOUT)
+			health_pause();
 		if (err == -EAGAIN && count < MAX_ATTEMPTS)
 			continue;
 		if (err == -EROFS && attempt.member && count < MAX_ATTEMPTS && !spill(file, &attempt))
@@ -348,7 +365,7 @@ static int change_file(struct file *file, const struct caller *caller, const str
 			break;
 	}
 	*written = attempt.written;
-	return err == -EAGAIN || err == -ETIMEDOUT || err == -ENODEV ? -EIO : err;
+	return err == -EAGAIN || err == -ENODEV ? -EIO : err;
 }
 
 ssize_t engine_write(UNUSED struct engine *engine, const struct caller *caller, struct file *file, const void *bytes,

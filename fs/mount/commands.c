@@ -2,18 +2,21 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "fs/mount/protocol.h"
 #include "fs/mount/render.h"
 
 #include <inttypes.h>
+#include <poll.h>
 #include <string.h>
 
 struct command {
 	struct engine *engine;
-	const struct caller *caller;
+	const struct client *client;
 	const json_t *request;
 	bool json;
 	FILE *out;
 	struct error *error;
+	bool *output_stands; /* although the command fails */
 };
 
 static json_int_t get_integer(const struct command *command, const char *key)
@@ -148,7 +151,7 @@ static int run_sleep(const struct command *command)
 static int run_wake(const struct command *command)
 {
 	int disk = find_disk(command);
-	return disk < 0 ? disk : engine_wake_disk(command->engine, command->caller, disk, command->error);
+	return disk < 0 ? disk : engine_wake_disk(command->engine, &command->client->caller, disk, command->error);
 }
 
 static int run_pin(const struct command *command)
@@ -196,31 +199,81 @@ static int run_move(const struct command *command)
 	return err || !command->json ? err : print_json(command, json_pack("{sO}", "moves", moves));
 }
 
-int commands_run(struct engine *engine, const struct caller *caller, const json_t *request, char **output,
-                 struct error *error)
+/* A client that waits has shut only its own side. */
+static bool has_gone(const void *client)
+{
+	struct pollfd connection = {.fd = ((const struct client *)client)->fd};
+	return poll(&connection, 1, 0) > 0;
+}
+
+static int run_scrub(const struct command *command)
+{
+	CLEANUP(scrub_report_free) struct scrub_report report;
+	int err = engine_scrub(command->engine, &(struct scrub_config){has_gone, command->client}, &report,
+	                       command->error);
+	if (!err && command->json)
+		err = print_json(command, render_scrub_json(command->engine, &report));
+	else if (!err)
+		render_scrub(command->engine, &report, command->out);
+	if (err)
+		return err;
+
+	*command->output_stands = true;
+	if (report.damaged_count)
+		return error_set(command->error, -EBADMSG,
+		                 "some damage could not be repaired; restore those files from a backup");
+	if (report.progress.unreachable > 0)
+		return error_set(command->error, -ENODEV,
+		                 "some copies were out of reach; scrub again when all disks answer");
+	return 0;
+}
+
+/* The caller frees `output`, after a failure too. */
+static int run(struct command command, char **output)
 {
 	static const struct {
 		const char *name;
 		int (*run)(const struct command *command);
-	} commands[] = {{"status", run_status}, {"where", run_where}, {"move", run_move}, {"wakes", run_wakes},
-	                {"sleep", run_sleep},   {"wake", run_wake},   {"pin", run_pin},   {"unpin", run_unpin}};
+	} commands[] = {{"status", run_status}, {"where", run_where}, {"move", run_move},
+	                {"wakes", run_wakes},   {"sleep", run_sleep}, {"wake", run_wake},
+	                {"pin", run_pin},       {"unpin", run_unpin}, {"scrub", run_scrub}};
 
-	const char *name = json_string_value(json_object_get(request, "command"));
+	const char *name = json_string_value(json_object_get(command.request, "command"));
 	size_t i = 0;
 	while (name && i < COUNT_OF(commands) && strcmp(name, commands[i].name) != 0)
 		i++;
 	if (!name || i == COUNT_OF(commands))
-		return error_set(error, -EINVAL, "the daemon does not know this command; is it older than lullctl?");
+		return error_set(command.error, -EINVAL,
+		                 "the daemon does not know this command; is it older than lullctl?");
 
 	size_t size;
-	struct command command = {.engine = engine,
-	                          .caller = caller,
-	                          .request = request,
-	                          .json = json_is_true(json_object_get(request, "json")),
-	                          .out = open_memstream(output, &size),
-	                          .error = error};
+	command.json = json_is_true(json_object_get(command.request, "json"));
+	command.out = open_memstream(output, &size);
 	int err = command.out ? commands[i].run(&command) : 0;
 	if ((!command.out || fclose(command.out)) && !err)
-		return error_set_errno(error, -ENOMEM, "cannot answer");
+		return error_set_errno(command.error, -ENOMEM, "cannot answer");
 	return err;
+}
+
+char *commands_answer(struct engine *engine, const struct client *client, const char *request, size_t size)
+{
+	struct error error;
+	AUTO_FREE char *output = NULL;
+	bool output_stands = false;
+	json_auto_t *parsed = size <= PROTOCOL_MAX_REQUEST_BYTES ? json_loadb(request, size, 0, NULL) : NULL;
+	struct command command = {.engine = engine,
+	                          .client = client,
+	                          .request = parsed,
+	                          .error = &error,
+	                          .output_stands = &output_stands};
+	int err = parsed ? run(command, &output)
+	                 : error_set(&error, -EINVAL, "the request is not JSON of at most %d bytes",
+	                             PROTOCOL_MAX_REQUEST_BYTES);
+
+	json_auto_t *answer = json_object();
+	if (output && (!err || output_stands))
+		answer = json_with_name(answer, "output", output);
+	if (err)
+		answer = json_with_name(answer, "error", error.message);
+	return answer ? json_dumps(answer, JSON_COMPACT) : NULL;
 }

@@ -4,6 +4,11 @@
 #include "base/json.h"
 #include "fs/engine/engine.h"
 
-/* `request` is as protocol.h describes it. The caller frees `output`, after a failure too. */
-int commands_run(struct engine *engine, const struct caller *caller, const json_t *request, char **output,
-                 struct error *error);
+struct client {
+	struct caller caller;
+	int fd; /* its connection, which shows when it has gone; or -1 */
+};
+
+/* Both texts are as protocol.h describes them, and `request` needs no NUL. Returns one to free, or NULL without memory.
+ */
+char *commands_answer(struct engine *engine, const struct client *client, const char *request, size_t size);

@@ -18,8 +18,7 @@
 struct connection {
 	struct connection *next;
 	struct engine *engine;
-	struct caller caller;
-	int fd;
+	struct client client;
 	pthread_t thread;
 	_Atomic bool done;
 };
@@ -32,17 +31,6 @@ struct control {
 	struct connection *connections; /* only that thread uses them */
 };
 
-static json_t *receive(int fd, struct error *error)
-{
-	char text[PROTOCOL_MAX_REQUEST_BYTES + 1];
-	ssize_t size = recv(fd, text, sizeof(text), MSG_WAITALL);
-	json_t *request =
-		size > 0 && size <= PROTOCOL_MAX_REQUEST_BYTES ? json_loadb(text, (size_t)size, 0, NULL) : NULL;
-	if (!request)
-		error_write(error, 0, "the request is not JSON of at most %d bytes", PROTOCOL_MAX_REQUEST_BYTES);
-	return request;
-}
-
 static void send_all(int fd, const char *text)
 {
 	for (ssize_t sent = 0; *text && sent >= 0; text += MAX(sent, 0))
@@ -53,19 +41,17 @@ static void *converse(void *context)
 {
 	struct connection *connection = context;
 	struct timeval timeout = {.tv_sec = CLIENT_TIMEOUT_S};
-	setsockopt(connection->fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
-	setsockopt(connection->fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
+	int fd = connection->client.fd;
+	setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
+	setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
 
-	struct error error;
-	AUTO_FREE char *output = NULL;
-	json_auto_t *request = receive(connection->fd, &error);
-	bool failed = !request || commands_run(connection->engine, &connection->caller, request, &output, &error);
-	json_auto_t *answer =
-		json_with_name(json_object(), failed ? "error" : "output", failed ? error.message : output);
-	AUTO_FREE char *text = answer ? json_dumps(answer, JSON_COMPACT) : NULL;
-	if (text)
-		send_all(connection->fd, text);
-	close(connection->fd);
+	char request[PROTOCOL_MAX_REQUEST_BYTES + 1];
+	ssize_t size = recv(fd, request, sizeof(request), MSG_WAITALL);
+	AUTO_FREE char *answer =
+		commands_answer(connection->engine, &connection->client, request, (size_t)MAX(size, 0));
+	if (answer)
+		send_all(fd, answer);
+	close(fd);
 	connection->done = true;
 	return NULL;
 }
@@ -94,8 +80,7 @@ static void admit(struct control *control, int fd)
 	if (connection) {
 		*connection = (struct connection){
 			.engine = control->engine,
-			.caller = {.uid = peer.uid, .gid = peer.gid, .pid = peer.pid, .operation = "wake"},
-			.fd = fd};
+			.client = {{.uid = peer.uid, .gid = peer.gid, .pid = peer.pid, .operation = "wake"}, fd}};
 		if (!thread_start(&connection->thread, "command", converse, connection)) {
 			LL_PREPEND(control->connections, connection);
 			return;

@@ -1,6 +1,7 @@
 /*
  * How lullctl talks to a mounted pool. It sends one JSON object over a Unix socket in the state directory, and
- * shuts its side. The answer is {"output": TEXT} or {"error": MESSAGE}. This is private to one version of lullfs.
+ * shuts its side. The answer has "output", or "error", or both if the output is a report of what is wrong. This is
+ * private to one version of lullfs.
  *
  * A request has "command", and "json" for output as JSON. A file is given by "ino", and a disk by the
  * "disk_device" and "disk_ino" of its directory.

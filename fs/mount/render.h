@@ -17,6 +17,12 @@ int render_pool(struct engine *engine, renderer *render, struct blob *text);
 
 json_t *render_move_json(const struct move_report *move);
 
+void render_scrub(const struct engine *engine, const struct scrub_report *report, FILE *out);
+json_t *render_scrub_json(const struct engine *engine, const struct scrub_report *report);
+json_t *render_scrub_progress_json(const struct scrub_progress *progress);
+/* For the summary. It prints nothing for a pool that was never scrubbed. */
+void render_scrub_line(const struct report *report, FILE *out);
+
 const char *render_disk_state(enum disk_state state);
 const char *render_disk_health(enum disk_health health);
 const char *render_move_reason(enum move_reason reason);

@@ -71,11 +71,20 @@ static json_t *wake_json(const struct wake_report *wake)
 static json_t *pool_json(const struct report *report)
 {
 	const struct pool_space *space = &report->space;
-	return json_pack("{ss si ss sf sI sI sI sI sb}", "id", report->identity.id, "format", LULLFS_FORMAT, "policy",
-	                 policy_name(report->config.policy), "mounted_s", report->mounted_s, "size_bytes",
+	return json_pack("{ss si ss sf sI sI sI sI sb sb}", "id", report->identity.id, "format", LULLFS_FORMAT,
+	                 "policy", policy_name(report->config.policy), "mounted_s", report->mounted_s, "size_bytes",
 	                 WHOLE(space->size_bytes), "used_bytes", WHOLE(space->size_bytes - space->free_bytes),
 	                 "available_bytes", WHOLE(space->available_bytes), "inodes", WHOLE(space->inodes),
-	                 "disk_wanted", report->disk_wanted);
+	                 "disk_wanted", report->disk_wanted, "state_full", report->state_is_full);
+}
+
+static json_t *scrub_json(const struct report *report)
+{
+	const char *state = report->scrub.disk > 0 ? "interrupted" : "idle";
+	json_t *object = render_scrub_progress_json(&report->scrub);
+	if (json_object_set_new(object, "state", json_string(report->scrubbing ? "running" : state)))
+		json_decref(TAKE(object));
+	return object;
 }
 
 static json_t *wakes_json(const struct report *report)
@@ -99,7 +108,8 @@ int render_json(const struct report *report, FILE *out)
 	json_t *vnodes = json_array();
 	for (size_t i = 0; i < report->vnode_count; i++)
 		vnodes = json_with_item(vnodes, vnode_json(&report->vnodes[i]));
-	return json_print(json_pack("{so so so so so}", "pool", pool_json(report), "disks", disks, "migrations",
-	                            migrations_json(report), "vnodes", vnodes, "wakes", wakes_json(report)),
+	return json_print(json_pack("{so so so so so so}", "pool", pool_json(report), "disks", disks, "migrations",
+	                            migrations_json(report), "vnodes", vnodes, "wakes", wakes_json(report), "scrub",
+	                            scrub_json(report)),
 	                  out);
 }

@@ -57,6 +57,9 @@ int render_metrics(const struct report *report, FILE *out)
 		{"migrations_copied_bytes_total", "counter", "Data that moves copied.", totals->copied_bytes},
 		{"migrations_reused_bytes_total", "counter", "Data that moves found on their target.",
 	         totals->reused_bytes},
+		{"scrub_finished_timestamp_seconds", "gauge", "When the last scrub finished, or 0.",
+	         report->scrub.finished_at},
+		{"scrub_damaged_copies", "gauge", "Damaged copies that it could not repair.", report->scrub.damaged},
 	};
 	for (size_t m = 0; m < COUNT_OF(pool); m++) {
 		print_heading(&pool[m], out);

@@ -28,6 +28,9 @@ int render_summary(const struct report *report, FILE *out)
 	        NUMBER(totals->completed), SIZE(totals->copied_bytes), SIZE(totals->reused_bytes));
 	fprintf(out, "policy    %s\n", policy_name(report->config.policy));
 	fprintf(out, "mounted   %s\n", DURATION(report->mounted_s));
+	render_scrub_line(report, out);
+	if (report->state_is_full)
+		fputs("warning   the state directory is full; files can be deleted but not made\n", out);
 	for (size_t i = 0; i < report->disk_count; i++) {
 		const struct disk_report *disk = &report->disks[i];
 		if (disk->health != HEALTH_OK && disk->health != HEALTH_MISSING)

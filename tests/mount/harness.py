@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import fcntl
 import hashlib
 import json
 import os
@@ -10,6 +11,7 @@ import random
 import shutil
 import signal
 import stat
+import struct
 import subprocess
 import sys
 import tempfile
@@ -28,6 +30,7 @@ PATIENCE_S = int(os.environ.get("LULLFS_PATIENCE_S", 180))  # only so that a bro
 RENAME_NOREPLACE, RENAME_EXCHANGE, RENAME_WHITEOUT = 1, 2, 4
 KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE = 1, 2, 0x10
 AT_FDCWD = -100
+FIFREEZE, FITHAW, FS_IOC_SHUTDOWN, NO_LOG_FLUSH = 0xC0045877, 0xC0045878, 0x8004587D, 2
 
 libc = ctypes.CDLL(None, use_errno=True)
 
@@ -157,9 +160,10 @@ class Pool:
     def mkfs(self, *arguments):
         run(BIN / "mkfs.lullfs", *arguments, self.state, *self.disks)
 
-    def mount(self, options=FAST):
+    def mount(self, options=FAST, environment=None):
         with open(self.log, "a") as log:
-            self.daemon = subprocess.Popen([BIN / "lullfs", "-f", self.state, self.path, "-o", options], stderr=log)
+            self.daemon = subprocess.Popen([BIN / "lullfs", "-f", self.state, self.path, "-o", options], stderr=log,
+                                           env=os.environ | (environment or {}))
         wait_for(lambda: self.daemon.poll() is not None or os.path.ismount(self.path), "the mount")
         if self.daemon.returncode is not None:
             self.daemon = None
@@ -222,6 +226,15 @@ class Pool:
         copies = [copy for copy in self.where(path)["copies"] if copy["state"] == "current"]
         return {Path(copy["disk"]): Path(copy["disk"], copy["file"]) for copy in copies}
 
+    def place(self, name, disk, contents):
+        """A file that has only ever been on `disk`."""
+        self.move(path := self.write(name, b""), disk)
+        path.write_bytes(contents)
+        return path
+
+    def health(self):
+        return [disk["health"] for disk in self.stats()["disks"]]
+
     def move(self, path, disk=None):
         return self.ctl("move", path, disk or self.other_disk(path))["moves"][0]
 
@@ -273,6 +286,9 @@ class Pool:
         return [Path(folder, name) for disk in self.disks for folder, _, files in os.walk(disk / ".lullfs/vnodes")
                 for name in files if not name.startswith("manifest")]
 
+    def pending_marks(self):
+        return [mark for disk in self.disks for mark in (disk / ".lullfs/pending").glob("*")]
+
 
 class PoolTest(unittest.TestCase):
     maxDiff = 4000
@@ -307,6 +323,30 @@ class PoolTest(unittest.TestCase):
         self.mount_loop(path := self.directory(name))
         self.addCleanup(run, "umount", "-l", path, check=False)
         return path
+
+    def control_loop(self, path, request, argument):
+        """An ioctl on a filesystem, after making sure that it is the one that loop_disk made for `path`."""
+        self.assertTrue(path.is_relative_to(self.root))
+        fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+        try:
+            self.assertEqual((sysfs(path) / "loop/backing_file").read_text(), f"{path}.img\n")
+            self.assertEqual(os.fstat(fd).st_dev, path.stat().st_dev)
+            fcntl.ioctl(fd, request, struct.pack("I", argument))
+        finally:
+            os.close(fd)
+
+    def shut_down(self, path):
+        """As xfs_io -x -c shutdown: nothing more reaches the device, and all I/O fails until the next mount."""
+        self.control_loop(path, FS_IOC_SHUTDOWN, NO_LOG_FLUSH)
+
+    @contextlib.contextmanager
+    def frozen(self, path):
+        """As fsfreeze: whoever writes to the filesystem hangs until the end of the block."""
+        self.control_loop(path, FIFREEZE, 0)
+        try:
+            yield
+        finally:
+            self.control_loop(path, FITHAW, 0)
 
     def new_pool(self, disks=3, mkfs=(), options=FAST, state=None):
         """`disks` is their number, or their paths. With `options` of None the pool is not mounted."""

@@ -31,6 +31,7 @@ class Power(JbodTest):
 
         wait_for(lambda: write_beside_the_pool() and pool.stats()["pool"]["mounted_s"] > 2 * 600, "two idle times")
         self.assertEqual([self.commands("standby", disk) for disk in range(3)], [0, 1, 1])
+        self.assertEqual([disk["write_index"] > 0 for disk in pool.stats()["disks"]], [True, False, False])
 
         wait_for(lambda: self.commands("standby", 0), "standby")
         write_beside_the_pool()

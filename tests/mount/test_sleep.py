@@ -29,8 +29,9 @@ class Sleep(JbodTest):
                             ["ln", "shelf0/c", "link"], ["chmod", "600", "link"], ["touch", "link", "empty"],
                             ["rm", "-r", "new"]):
                 run(*command, cwd=pool.path)
-            pool.unmount()
         self.assertEqual([self.commands("wake", disk) for disk in range(3)], [0, 0, 0])
+        pool.unmount()  # which leaves the changes on one disk
+        self.assertEqual(sorted(self.commands("wake", disk) for disk in range(3)), [0, 0, 1])
 
     def test_opening_and_closing_wakes_no_disk(self):
         pool = self.asleep()

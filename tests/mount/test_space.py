@@ -3,7 +3,7 @@
 import errno
 import os
 
-from harness import BIN, MIB, PoolTest, data, fallocate, main, read, run, wait_for
+from harness import BIN, MIB, PoolTest, checked, data, fallocate, libc, main, read, run, wait_for
 
 
 def size_and_available(path):
@@ -16,10 +16,7 @@ class Space(PoolTest):
         return self.new_pool([self.loop_disk(f"disk{n}", size) for n, size in enumerate(sizes_mib)], mkfs)
 
     def place(self, pool, name, disk, size):
-        """A file that has only ever been on `disk`."""
-        pool.move(path := pool.write(name, b""), disk)
-        path.write_bytes(data(size, name))
-        return path
+        return pool.place(name, disk, data(size, name))
 
     def test_directories_of_one_filesystem_are_counted_once(self):
         shared, separate = self.loop_disk("shared", 64), self.loop_disk("separate", 32)
@@ -129,6 +126,36 @@ class Space(PoolTest):
             (pool.path / f"one/{n}").unlink()
         wait_for(lambda: size_and_available(pool.path)[1] > 9 * MIB, "the space to return")
         self.assertSameBytes(read(pool.write("again", data(2 * MIB))), data(2 * MIB))
+
+    def test_a_full_state_directory_refuses_new_files_and_allows_deleting(self):
+        system = self.loop_disk("system", 16)
+        pool = self.new_pool(2, options=(options := "speedup=100,idle=100h"), state=system / "state")
+        paths = [pool.write(f"{n % 7}/{n}", data(5000, n)) for n in range(300)]
+
+        def fill():
+            with self.assertErrno(errno.ENOSPC), open(system / "filler", "ab", buffering=0) as filler:
+                while True:
+                    filler.write(bytes(4096))
+
+        for remounts, some in (False, paths[:150]), (True, paths[150:-1]):
+            if remounts:
+                pool.unmount()
+                fill()
+                pool.mount(options)
+            fill()
+            with self.assertErrno(errno.ENOSPC):
+                for n in range(10000):
+                    (pool.path / f"more{remounts}{n}").mkdir()
+            for path in some:
+                path.unlink()
+            self.assertSameBytes(read(paths[-1]), data(5000, 299))
+            wait_for(lambda: len(pool.backing_files()) == sum(path.exists() for path in paths), "the space to return")
+        self.assertIn("the state directory is full", (pool.path / ".stats/summary").read_text())
+
+        (system / "filler").unlink()
+        checked(libc.syncfs(self.open(system / "state/catalog.db", os.O_RDONLY).fileno()))
+        self.assertEqual(read(pool.write("again", b"again")), b"again")
+        self.assertFalse(pool.stats()["pool"]["state_full"])
 
     def test_a_fallocate_that_cannot_fit_takes_nothing(self):
         pool = self.small_pool()

@@ -3,8 +3,11 @@
 import contextlib
 import errno
 import os
+import shutil
+import socket
+import stat
 
-from harness import BIN, MIB, PoolTest, data, describe_tree, main, read, run, wait_for
+from harness import BIN, MIB, PoolTest, as_user, checked, data, describe_tree, libc, main, read, run, wait_for
 
 
 class Trouble(PoolTest):
@@ -15,11 +18,11 @@ class Trouble(PoolTest):
                 file.close()
         pool.mount()
 
-    def cut_power(self, pool, filesystems):
+    def cut_power(self, pool, filesystems, dead=()):
         for filesystem in filesystems:
-            run("xfs_io", "-x", "-c", "shutdown", filesystem)
+            self.shut_down(filesystem)
         pool.kill()
-        for filesystem in filesystems:
+        for filesystem in *filesystems, *dead:
             run("umount", filesystem)
             self.mount_loop(filesystem)
         pool.mount()
@@ -85,6 +88,47 @@ class Trouble(PoolTest):
         self.assertEqual(len(pool.current_copies(pool.path / "overwritten")), 1)
         self.assertSameBytes(read(pool.path / "overwritten")[10:], data(MIB, "overwritten")[10:])
         self.assertTrue(data(MIB).startswith(read(pool.path / "unsynced")))
+
+    def test_a_file_whose_row_a_power_cut_took_is_removed(self):
+        filesystems = [self.loop_disk(name, 64) for name in ("system", "disk0")]
+        pool = self.new_pool(filesystems[1:], state=filesystems[0] / "state")
+        with open(pool.path / "kept", "wb", buffering=0) as file:
+            file.write(b"kept")
+            os.fsync(file.fileno())
+        kept = pool.backing_files()
+
+        def leaves_an_orphan():
+            """Not if the catalog happens to be synced in between."""
+            (pool.path / "new").unlink(missing_ok=True)
+            pool.write("new", data(MIB))
+            self.shut_down(filesystems[0])
+            checked(libc.syncfs(fd := os.open(filesystems[1], os.O_RDONLY)))
+            os.close(fd)
+            self.assertGreater(len(pool.backing_files()), 1)
+            self.cut_power(pool, filesystems[1:], filesystems[:1])
+            return not (pool.path / "new").exists()
+
+        wait_for(leaves_an_orphan, "a cut between two syncs of the catalog")
+        pool.unmount()
+        self.assertEqual((pool.backing_files(), pool.pending_marks()), (kept, []))
+
+    def test_a_synced_file_that_the_catalog_does_not_know_stays(self):
+        pool = self.new_pool(1)
+        pool.write("first", b"first")
+        shutil.copytree(pool.state, backup := self.root / "backup", ignore=shutil.ignore_patterns("*.sock", "*-shm"))
+        with open(pool.path / "precious", "wb", buffering=0) as file:
+            file.write(b"precious")
+            os.fsync(file.fileno())
+        [backing] = pool.current_copies(pool.path / "precious").values()
+        pool.kill()
+        shutil.rmtree(pool.state)
+        backup.rename(pool.state)
+        # Only the pending marks are left to tell that the catalog is old.
+        for stamp in (pool.disks[0] / ".lullfs").glob("s[tn]a*"):
+            stamp.unlink()
+        pool.mount()
+        pool.unmount()
+        self.assertEqual(backing.read_bytes(), b"precious")
 
     def test_a_missing_disk_hides_no_names_and_gets_no_writes(self):
         pool = self.new_pool(2, mkfs=["--slots", "1000"])
@@ -219,6 +263,70 @@ class Trouble(PoolTest):
             _, _, size, mode, _, _, _, path = [line for line in lines if line[0] == backing.name][-1]
             named.add((path, mode, int(size), backing.read_bytes()))
         self.assertEqual(named, {("/music/song", "644", 4, b"song"), ("/film", "640", 6, b"a film")})
+
+
+class Privacy(PoolTest):
+    def test_no_symlink_on_a_disk_is_followed(self):
+        pool = self.new_pool(1, mkfs=["--slots", "1000"])
+        paths = [pool.write(f"{name}/file", b"mine") for name in ("file", "vnode", "manifest")]
+        backings = [pool.current_copies(path)[pool.disks[0]] for path in paths]
+        pool.unmount()
+        outside = self.directory("outside")
+        for name in "file", "manifest", backings[1].name:
+            (outside / name).write_bytes(b"else")
+        before = describe_tree(outside, identity=True)
+        shutil.rmtree(backings[1].parent)
+        backings[1].parent.symlink_to(outside)
+        for path, name in (backings[0], "file"), (backings[2].parent / "manifest", "manifest"):
+            path.unlink()
+            path.symlink_to(outside / name)
+
+        pool.mount()
+        for path in paths[:2]:
+            with self.assertErrno(errno.EIO):
+                read(path)
+            with self.assertErrno(errno.EIO), open(path, "r+b", buffering=0) as file:
+                file.write(b"over")
+            path.unlink()
+        with open(paths[2], "ab") as file:
+            file.write(b" too")
+        with contextlib.suppress(OSError):
+            pool.write("vnode/new", b"new")
+        self.assertEqual(run(BIN / "lullctl", "scrub", pool.path).returncode, 0)
+        with contextlib.suppress(AssertionError):  # it reports the copy that it could not remove
+            pool.unmount()
+        self.assertSameTree(describe_tree(outside, identity=True), before)
+
+    def test_all_on_the_disks_and_in_the_state_directory_is_private_and_nothing_is_set_id(self):
+        pool = self.new_pool(2)
+        os.chown(program := pool.write("program", b"#!/bin/sh\n"), 1234, 1234)
+        program.chmod(0o6755)
+        pool.move(program)
+        os.chmod(pool.write("pending", b"new"), 0o6777)
+
+        self.assertEqual(len(pool.current_copies(program)), 2)
+        paths = [path for disk in pool.disks for path in disk.rglob("*")] + list(pool.state.iterdir())
+        modes = {}
+        for path in paths:
+            with contextlib.suppress(FileNotFoundError):
+                modes[path] = stat.S_IMODE(path.lstat().st_mode)
+        self.assertEqual({path: oct(mode) for path, mode in modes.items() if mode & ~0o700}, {})
+        self.assertEqual({modes[backing] for backing in pool.backing_files()}, {0o600})
+
+    def test_the_socket_turns_other_users_away_whatever_its_mode(self):
+        pool = self.new_pool(1)
+        pool.state.chmod(0o755)
+        (pool.state / "control.sock").chmod(0o777)
+
+        def ask():
+            with socket.socket(socket.AF_UNIX) as client, contextlib.suppress(BrokenPipeError, ConnectionResetError):
+                client.connect(str(pool.state / "control.sock"))
+                client.sendall(b'{"command": "status"}')
+                client.shutdown(socket.SHUT_WR)
+                return client.recv(100)
+
+        self.assertIn(b"output", ask())
+        self.assertFalse(as_user(ask))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,271 @@
+#include "fs/engine/inspection.h"
+
+#include "base/array.h"
+#include "fs/disk/errand.h"
+#include "fs/engine/members.h"
+
+/* What reading one copy showed. */
+struct finding {
+	struct member *member;
+	int64_t id;
+	bool suspect; /* before it was read */
+	bool read;    /* to its end */
+	bool unreachable;
+	struct digest digest;
+};
+
+/* A file as it was when its inspection began. */
+struct subject {
+	struct file *file;
+	uint64_t change_count;
+	int64_t size;
+	struct digest recorded;
+	struct finding *findings; /* one for each current copy */
+	size_t count;
+	bool has_proven_copy;
+};
+
+static void subject_free(struct subject *subject)
+{
+	file_drop(&subject->file);
+	free(subject->findings);
+}
+
+static int describe(struct subject *subject)
+{
+	struct file *file = subject->file;
+	FILE_TRY_GUARD(file, true);
+	int err = locked ? file_flush_locked(file) : -ETIMEDOUT;
+	if (err)
+		return err;
+	subject->change_count = file->change_count;
+	subject->size = file->size;
+	subject->recorded = hasher_recorded(file);
+	for (size_t i = 0; !err && i < file->copy_count; i++) {
+		const struct file_copy *copy = &file->copies[i];
+		struct finding finding = {.member = copy->member, .id = copy->row.id, .suspect = copy->suspect};
+		err = ARRAY_APPEND(subject->findings, subject->count, finding);
+	}
+	return err;
+}
+
+/* NULL if the file has changed, or has given the copy up. Needs the file's lock. */
+static struct file_copy *find_copy(const struct subject *subject, const struct finding *finding)
+{
+	const struct file *file = subject->file;
+	struct file_copy *copy = file_copy_on(file, finding->member);
+	bool same = !file->writing && file->change_count == subject->change_count;
+	return same && copy && copy->row.id == finding->id ? copy : NULL;
+}
+
+/* It is the disk that is to be read, and not the kernel's memory of it. */
+static int begin_reading(struct inspection *inspection, const struct subject *subject, const struct finding *finding,
+                         struct hasher *hasher)
+{
+	FILE_TRY_GUARD(subject->file, false);
+	struct file_copy *copy = locked ? find_copy(subject, finding) : NULL;
+	if (!copy)
+		return locked ? -EAGAIN : -ETIMEDOUT;
+	int fd = file_access_whole_copy(subject->file, copy, &inspection->copier.caller);
+	int err = fd < 0 ? fd : errand_on_file(copy->member->disk, WATCH_SLOW, backing_uncache, fd);
+	return err ? err : hasher_start(hasher, subject->file);
+}
+
+static ssize_t read_piece(struct inspection *inspection, const struct subject *subject, const struct finding *finding,
+                          struct transfer_cursor *cursor, char *buffer)
+{
+	struct file *file = subject->file;
+	FILE_TRY_GUARD(file, false);
+	struct file_copy *copy = locked ? find_copy(subject, finding) : NULL;
+	if (!copy)
+		return locked ? -EAGAIN : -ETIMEDOUT;
+	int fd = file_access_copy(file, copy, &inspection->copier.caller);
+	if (fd < 0)
+		return fd;
+	size_t size = transfer_piece_bytes(file->engine, subject->size);
+	ssize_t length = transfer_read_data(copy, cursor, subject->size, buffer, size);
+	return length < 0 ? file_report_damage(copy, (int)length) : length;
+}
+
+static int pace(struct inspection *inspection, int64_t bytes)
+{
+	const struct scrub_config *config = inspection->config;
+	inspection->progress->bytes += (double)bytes;
+	return config->is_cancelled && config->is_cancelled(config->context) ? -ECANCELED
+	                                                                     : copier_pace(&inspection->copier, bytes);
+}
+
+/* Damage is no error here: it has made the copy suspect. Returns -EAGAIN if the file changes. */
+static int read_copy(struct inspection *inspection, const struct subject *subject, struct finding *finding)
+{
+	CLEANUP(hasher_free) struct hasher hasher = {0};
+	AUTO_FREE char *buffer = malloc(transfer_piece_bytes(subject->file->engine, subject->size));
+	int err = buffer ? begin_reading(inspection, subject, finding, &hasher) : -ENOMEM;
+	for (struct transfer_cursor cursor = {0}; !err && cursor.offset < subject->size;) {
+		int64_t before = cursor.offset;
+		ssize_t length = read_piece(inspection, subject, finding, &cursor, buffer);
+		err = length < 0 ? (int)length : hasher_add(&hasher, cursor.offset - before, buffer, (size_t)length);
+		if (!err) {
+			cursor.offset += length;
+			err = pace(inspection, length);
+		}
+	}
+	if (!err)
+		err = hasher_finish(&hasher, &finding->digest);
+	finding->read = !err;
+	finding->unreachable = err && (err == -ETIMEDOUT || !member_is_present(finding->member));
+	return err == -EIO || finding->unreachable ? 0 : err;
+}
+
+/*
+ * For a file without a digest: the one that its copies agree on, the suspect ones counting only if there are no others.
+ * None while a copy is out of reach, which could be the right one. `disputed` is set if they disagree.
+ */
+static struct digest find_agreement(const struct subject *subject, bool *disputed)
+{
+	bool any_sound = false;
+	bool complete = true;
+	for (size_t i = 0; i < subject->count; i++) {
+		any_sound |= subject->findings[i].read && !subject->findings[i].suspect;
+		complete &= !subject->findings[i].unreachable;
+	}
+	struct digest agreed = {0};
+	for (size_t i = 0; i < subject->count; i++) {
+		const struct finding *finding = &subject->findings[i];
+		if (!finding->read || (finding->suspect && any_sound))
+			continue;
+		*disputed |= digests_differ(&agreed, &finding->digest);
+		agreed = finding->digest;
+	}
+	return complete && !*disputed ? agreed : (struct digest){0};
+}
+
+static bool is_proven(const struct subject *subject, const struct finding *finding, const struct digest *truth)
+{
+	if (truth->known)
+		return finding->read && finding->digest.known && !digests_differ(truth, &finding->digest);
+	/* Without a digest, all that can be asked of a copy is that it can be read. */
+	return finding->read && (subject->count == 1 || (!finding->digest.known && !finding->suspect));
+}
+
+/* The copies are durable, and a write clears their digest durably before it changes one. */
+static int record(struct subject *subject, const struct digest *truth)
+{
+	struct file *file = subject->file;
+	struct catalog *catalog = file->engine->catalog;
+	struct copy row = {.vnode = file->vnode->id, .ino = file->ino, .digest = *truth};
+	int err = catalog_begin(catalog);
+	if (!err && truth->known)
+		err = ledger_share_digest(catalog, &row);
+	for (size_t i = 0; !err && i < subject->count; i++) {
+		row.id = subject->findings[i].id;
+		if (subject->findings[i].suspect && is_proven(subject, &subject->findings[i], truth))
+			err = ledger_absolve(catalog, &row);
+	}
+	return file_end_transaction(file, err);
+}
+
+static int judge(struct inspection *inspection, struct subject *subject)
+{
+	FILE_TRY_GUARD(subject->file, true);
+	if (!locked || subject->file->copy_count != subject->count)
+		return locked ? -EAGAIN : -ETIMEDOUT;
+	for (size_t i = 0; i < subject->count; i++)
+		if (!find_copy(subject, &subject->findings[i]))
+			return -EAGAIN;
+
+	bool disputed = false;
+	struct digest truth = subject->recorded.known ? subject->recorded : find_agreement(subject, &disputed);
+	bool is_new = truth.known && !subject->recorded.known;
+	bool absolves = false;
+	for (size_t i = 0; i < subject->count; i++) {
+		const struct finding *finding = &subject->findings[i];
+		bool proven = is_proven(subject, finding, &truth);
+		if (finding->read && (disputed || digests_differ(&truth, &finding->digest)))
+			file_report_damage(find_copy(subject, finding), disputed ? -ENOTUNIQ : -EBADMSG);
+		subject->has_proven_copy |= proven;
+		absolves |= proven && finding->suspect;
+	}
+	int err = is_new || absolves ? record(subject, &truth) : 0;
+	inspection->progress->recorded += !err && is_new;
+	return err;
+}
+
+static bool discard_if_suspect(const struct subject *subject, const struct finding *finding)
+{
+	FILE_TRY_GUARD(subject->file, true);
+	const struct file_copy *copy = locked ? find_copy(subject, finding) : NULL;
+	return copy && copy->suspect && !file_discard_copy(subject->file, copy);
+}
+
+/* A damaged copy goes only when another has just been read whole, and found right. */
+static int repair(struct inspection *inspection, const struct subject *subject, const struct finding *finding)
+{
+	if (finding->unreachable || !discard_if_suspect(subject, finding))
+		return 0;
+	inspection->progress->repaired++;
+	if (member_is_failing(finding->member))
+		return 0;
+
+	/* The file is sound even if this fails, and goes home later like any other. */
+	AUTO_FREE struct copier *copier = malloc(sizeof(*copier));
+	if (!copier)
+		return -ENOMEM;
+	copier_init(copier, finding->member, "scrub", COPIER_HURRIES);
+	int err = copier_add(copier, subject->file->ino, false);
+	copier_finish(copier);
+	return err == -ECANCELED ? err : 0;
+}
+
+static bool raises_doubt(const struct subject *subject, const struct finding *finding)
+{
+	if (subject->recorded.known)
+		return !is_proven(subject, finding, &subject->recorded);
+	return !finding->read || finding->suspect || finding->digest.known;
+}
+
+static int inspect(struct inspection *inspection, struct subject *subject)
+{
+	struct finding *own = NULL;
+	int err = describe(subject);
+	for (size_t i = 0; i < subject->count; i++)
+		if (subject->findings[i].member == inspection->copier.target)
+			own = &subject->findings[i];
+	if (err || !own)
+		return err;
+	if (!member_is_present(own->member))
+		return -ENODEV;
+
+	/* A digest of what a power cut could still take would later read as damage. */
+	err = file_sync_contents(subject->file, &inspection->copier.caller);
+	if (err == -ETIMEDOUT || err == -ENOMEM)
+		return err;
+	bool synced = !err;
+	err = read_copy(inspection, subject, own);
+	if (err || own->unreachable)
+		return err ? err : -ENODEV;
+	own->read &= synced;
+
+	for (size_t i = 0; !err && raises_doubt(subject, own) && i < subject->count; i++)
+		if (&subject->findings[i] != own)
+			err = read_copy(inspection, subject, &subject->findings[i]);
+	if (!err)
+		err = judge(inspection, subject);
+	for (size_t i = 0; !err && subject->has_proven_copy && i < subject->count; i++)
+		err = repair(inspection, subject, &subject->findings[i]);
+	inspection->progress->copies += !err;
+	return err;
+}
+
+int inspection_run(struct inspection *inspection, int64_t ino)
+{
+	CLEANUP(subject_free) struct subject subject = {0};
+	int err = pace(inspection, 0);
+	if (!err)
+		err = file_get(inspection->copier.target->engine, ino, &subject.file);
+	if (!err)
+		err = inspect(inspection, &subject);
+	inspection->progress->changed += err == -EAGAIN;
+	inspection->progress->unreachable += err == -ENODEV || err == -ETIMEDOUT;
+	return err == -ENOENT || err == -EAGAIN || err == -ENODEV || err == -ETIMEDOUT ? 0 : err;
+}

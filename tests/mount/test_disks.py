@@ -1,0 +1,257 @@
+"""Disks that vanish, die, turn read-only or hang while the pool is mounted, and that return."""
+
+import contextlib
+import errno
+import os
+import signal
+import threading
+
+from harness import BIN, FAST, KIB, MIB, Pool, PoolTest, data, main, read, run, wait_for
+from jbod import JbodTest
+
+# The keepers look often, and no disk sleeps.
+WATCHFUL = "policy=static,speedup=100,idle=100h,hung=2,"
+SIZE = 100 * KIB
+
+
+class DiskTest(PoolTest):
+    def fill(self, disks, options=FAST):
+        """The first disk is the one to get into trouble. It is the home of `only` and of `both`."""
+        self.pool = pool = self.new_pool(disks, ["--slots", "65536"], WATCHFUL + FAST)
+        self.bad, self.good = pool.disks[:2]
+        self.only = pool.place("only/file", self.bad, data(SIZE, 1))
+        self.both = pool.place("both/file", self.good, data(SIZE, 2))
+        pool.move(self.both, self.bad)
+        self.other = pool.place("other/file", self.good, data(SIZE, 3))
+        pool.remount(WATCHFUL + options)
+        return pool
+
+    def loops(self, count=2, filesystem="ext4"):
+        return [self.loop_disk(f"disk{n}", 300 if filesystem == "xfs" else 32, filesystem) for n in range(count)]
+
+    def await_health(self, health):
+        wait_for(lambda: self.pool.health()[0] == health, f"the disk to be {health}")
+
+    def append(self, path, contents):
+        with open(path, "ab", buffering=0) as file:
+            file.write(contents)
+            os.fsync(file.fileno())
+
+    def assertWorksAround(self):
+        """All but `only` can be read and written, and files can be made, also where the bad disk is home."""
+        pool = self.pool
+        self.assertSameBytes(read(self.both), data(SIZE, 2))
+        self.assertEqual(list(pool.current_copies(pool.write("only/new", b"new"))), [self.good])
+        self.append(self.both, b"more")
+        self.assertEqual(list(pool.current_copies(self.both)), [self.good])
+        self.assertSameBytes(read(self.other), data(SIZE, 3))
+        self.assertEqual(self.only.stat().st_size, SIZE)
+        self.assertGreater(os.statvfs(pool.path).f_bavail, 0)
+
+    def assertTakenBack(self):
+        pool = self.pool
+        self.await_health("ok")
+        self.assertSameBytes(read(self.only), data(SIZE, 1))
+        self.assertSameBytes(read(self.both), data(SIZE, 2) + b"more")
+        self.append(self.only, b"more")
+        pool.move(self.both, self.bad)
+        self.assertSameBytes(pool.current_copies(self.both)[self.bad].read_bytes(), data(SIZE, 2) + b"more")
+        pool.unmount()
+        run(BIN / "fsck.lullfs", "--verify", pool.state)
+
+
+class Vanishing(DiskTest):
+    def test_a_disk_that_is_unmounted_is_let_go_and_taken_back(self):
+        pool = self.fill(self.loops())
+        held = self.open(self.only, os.O_RDONLY)
+        self.assertEqual(held.read(10), data(10 * KIB, 1)[:10])
+        run("umount", "-l", self.bad)
+        self.await_health("missing")
+        wait_for(lambda: not run("losetup", "-j", f"{self.bad}.img").stdout, "the device to be free")
+
+        self.assertEqual([disk["state"] for disk in pool.stats()["disks"]], ["missing", "active"])
+        with self.assertErrno(errno.EIO):
+            read(self.only)
+        self.assertWorksAround()
+        self.assertEqual(os.listdir(self.bad), [])
+
+        self.mount_loop(self.bad)
+        self.await_health("ok")
+        self.assertSameBytes(os.pread(held.fileno(), SIZE, 0), data(SIZE, 1))
+        held.close()
+        self.assertTakenBack()
+
+    def die_and_return(self, filesystem):
+        self.fill(self.loops(2, filesystem))
+        self.shut_down(self.bad)
+        self.assertWorksAround()
+        with self.assertErrno(errno.EIO):
+            read(self.only)
+        self.await_health("missing")
+        wait_for(lambda: not run("umount", self.bad, check=False).returncode, "the pool to let go")
+        self.mount_loop(self.bad)
+        self.assertTakenBack()
+
+    def test_an_ext4_that_dies_can_be_mounted_again_and_is_taken_back(self):
+        self.die_and_return("ext4")
+
+    def test_an_xfs_that_dies_can_be_mounted_again_and_is_taken_back(self):
+        self.die_and_return("xfs")
+
+    def test_a_write_does_not_give_up_a_good_copy_for_one_on_a_disk_that_has_just_died(self):
+        pool = self.fill(self.loops())
+        held = self.open(self.both, os.O_RDWR)
+        held.read(10)
+        self.shut_down(self.bad)
+        os.pwrite(held.fileno(), b"more", SIZE)
+        self.assertEqual(list(pool.current_copies(self.both)), [self.good])
+        self.assertSameBytes(read(self.both), data(SIZE, 2) + b"more")
+
+    def test_writes_that_a_dead_disk_lost_fail_the_next_fsync_and_change_the_size(self):
+        self.fill(self.loops())
+        held = self.open(self.only, os.O_RDWR | os.O_APPEND)
+        os.write(held.fileno(), b"lost")
+        self.shut_down(self.bad)
+        with self.assertErrno(errno.EIO):
+            read(self.only)
+        wait_for(lambda: not run("umount", self.bad, check=False).returncode, "the pool to let go")
+        self.mount_loop(self.bad)
+        self.await_health("ok")
+
+        with self.assertErrno(errno.EIO):
+            os.fsync(held.fileno())
+        self.assertIn(size := self.only.stat().st_size, (SIZE, SIZE + 4))
+        os.write(held.fileno(), b"more")
+        self.assertEqual(read(self.only)[size:], b"more")
+
+    def test_disks_that_were_missing_at_the_mount_are_taken_back_at_each_others_paths(self):
+        pool = self.fill(3)
+        with open(self.only, "ab", buffering=0) as file, contextlib.suppress(OSError):
+            file.write(b"tail")
+            pool.kill()
+            file.close()
+        for disk in self.bad, pool.disks[2]:
+            disk.rename(f"{disk}.away")
+        pool.mount(WATCHFUL + FAST)
+        self.only.stat()
+
+        os.rename(f"{self.bad}.away", pool.disks[2])
+        os.rename(f"{pool.disks[2]}.away", self.bad)
+        wait_for(lambda: pool.health() == ["ok"] * 3, "both disks")
+        self.assertEqual([disk["path"] for disk in pool.stats()["disks"]], [str(disk) for disk in pool.disks[::-1]])
+        self.assertEqual(self.only.stat().st_size, SIZE + 4)
+        self.assertSameBytes(read(self.only), data(SIZE, 1) + b"tail")
+
+    def test_another_pools_disk_in_its_place_is_left_alone(self):
+        pool = self.fill(2)
+        run(BIN / "mkfs.lullfs", self.root / "strange-state", strange := self.directory("strange"))
+        before = sorted(path.relative_to(strange) for path in strange.rglob("*"))
+        self.bad.rename(self.root / "away")
+        strange.rename(self.bad)
+        wait_for(lambda: "belongs to another pool" in pool.log.read_text(), "the warning")
+        self.assertWorksAround()
+        self.assertEqual(sorted(path.relative_to(self.bad) for path in self.bad.rglob("*")), before)
+
+        self.bad.rename(strange)
+        (self.root / "away").rename(self.bad)
+        self.assertTakenBack()
+
+
+class Asleep(JbodTest):
+    def test_looking_for_a_disk_and_taking_it_back_wakes_no_other(self):
+        pool = self.jbod({"a/file": (0, SIZE), "b/file": (1, SIZE)}, "power=none,idle=10m,speedup=1000", (32, 32))
+        self.sectors()  # which writes back what mounting the disks left
+        self.await_clock(60)
+        pool.await_standby()
+        before = self.sectors()[1], pool.stats()["disks"][1]["spin_ups"]
+        run("umount", "-l", pool.disks[0])
+        wait_for(lambda: self.state(0) == "missing", "the disk to be missed")
+        self.await_clock(600)
+        self.mount_loop(pool.disks[0])
+        wait_for(lambda: self.state(0) != "missing", "the disk")
+        self.assertSameBytes(read(pool.path / "a/file"), data(SIZE, "a/file"))
+        self.assertEqual((self.sectors()[1], pool.stats()["disks"][1]["spin_ups"]), before)
+
+
+class ReadOnly(DiskTest):
+    def test_its_files_are_read_there_and_written_elsewhere_until_it_takes_writes_again(self):
+        pool = self.fill(self.loops())
+        carried = pool.place("carried/file", self.bad, b"carried")
+        wait_for(lambda: not run("mount", "-o", "remount,ro", self.bad, check=False).returncode, "the remount")
+        self.await_health("read-only")
+        self.assertIn("disk 1 is read-only", (pool.path / ".stats/summary").read_text())
+
+        held = self.open(self.only, os.O_RDONLY)
+        self.assertSameBytes(read(self.only), data(SIZE, 1))
+        self.assertWorksAround()
+        self.append(carried, b" on")
+        self.assertEqual((read(carried), list(pool.current_copies(carried))), (b"carried on", [self.good]))
+
+        run("mount", "-o", "remount,rw", self.bad)
+        self.await_health("ok")
+        with open(self.only, "r+b") as file:
+            file.write(data(SIZE, 1))
+        self.assertEqual(list(pool.current_copies(self.only)), [self.bad])
+        held.close()
+        self.assertTakenBack()
+
+
+class Hanging(DiskTest):
+    def test_a_frozen_disk_holds_up_only_a_writer_of_a_file_that_is_nowhere_else(self):
+        pool = self.fill(self.loops(3))
+        writer = threading.Thread(target=self.append, args=(pool.place("waits/file", self.bad, b"before"), b" after"))
+        with self.frozen(self.bad):
+            writer.start()
+            self.await_health("hung")
+            self.assertEqual(pool.stats()["disks"][0]["state"], "active")
+            self.assertSameBytes(read(self.both), data(SIZE, 2))
+            self.assertSameBytes(read(self.only), data(SIZE, 1))
+            self.assertNotIn(self.bad, pool.current_copies(pool.write("only/new", b"new")))
+            self.append(self.both, b"more")
+            refused = run(BIN / "lullctl", "move", pool.path / "waits", self.good, check=False)
+            self.assertIn("does not answer", refused.stderr)
+            self.assertEqual(pool.move(self.other, pool.disks[2])["bytes_copied"], SIZE)
+            self.assertTrue(writer.is_alive())
+        writer.join()
+        self.assertEqual(read(pool.path / "waits/file"), b"before after")
+        self.assertTakenBack()
+
+    def test_a_target_that_freezes_fails_the_move_and_holds_up_neither_a_writer_nor_the_unmount(self):
+        pool = self.fill(self.loops(), "bandwidth=20k")
+        self.append(self.other, data(2 * MIB))
+        waiter = pool.start_move(self.other, self.bad)
+        daemon, pool.daemon = pool.daemon, None
+        self.addCleanup(daemon.kill)
+        with self.frozen(self.bad):
+            self.append(self.other, b"more")
+            self.assertEqual(waiter.wait(), 1)
+            self.assertEqual(pool.health(), ["hung", "ok"])
+            run("fusermount3", "-u", pool.path)
+            wait_for(lambda: "the daemon cannot end until it does" in pool.log.read_text(), "the pool to be closed")
+        daemon.wait()
+        pool.mount()
+        self.assertSameBytes(read(self.other), data(SIZE, 3) + data(2 * MIB) + b"more")
+        pool.unmount()
+        run(BIN / "fsck.lullfs", "--verify", pool.state)
+
+    def test_a_disk_that_answers_nothing_holds_up_no_read_that_another_can_serve(self):
+        """That disk is a second pool, whose daemon is stopped."""
+        inner = Pool(self.directory("inner"), [self.directory("inner/disk")])
+        inner.mkfs()
+        self.addCleanup(inner.unmount)
+        inner.mount()
+        pool = self.fill([inner.path, self.directory("good")])
+        with open(pool.current_copies(self.both)[self.bad], "rb") as backing:
+            os.posix_fadvise(backing.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+        inner.daemon.send_signal(signal.SIGSTOP)
+        try:
+            self.assertWorksAround()
+            self.assertEqual(pool.health(), ["hung", "ok"])
+        finally:
+            inner.daemon.send_signal(signal.SIGCONT)
+        self.assertTakenBack()
+
+
+if __name__ == "__main__":
+    main()
