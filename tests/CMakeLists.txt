@@ -12,15 +12,26 @@ endforeach()
 add_library(rig STATIC unit/rig.c)
 target_link_libraries(rig PUBLIC ${layers} PkgConfig::CMOCKA)
 
+# A test whose name starts with test_faults comes between the pool and the C library.
+add_library(faults OBJECT unit/faults.c)
+target_link_libraries(faults PUBLIC rig ${CMAKE_DL_LIBS})
+foreach(name malloc calloc realloc reallocarray strdup asprintf open_memstream fdopendir EVP_MD_CTX_new pthread_create)
+	target_link_options(faults INTERFACE LINKER:--wrap=${name})
+endforeach()
+
 file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
 foreach(source IN LISTS unit_tests)
 	cmake_path(GET source STEM name)
 	add_executable(${name} ${source})
 	target_link_libraries(${name} PRIVATE rig)
+	if(name MATCHES ^test_faults)
+		target_link_libraries(${name} PRIVATE faults)
+	endif()
 	set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 	add_test(NAME unit/${name} COMMAND ${name})
 	set_tests_properties(unit/${name} PROPERTIES TIMEOUT 300)
 endforeach()
+target_sources(test_faults_in_turn PRIVATE unit/trial.c)
 
 # scripts/fuzz builds these with libFuzzer. In any other build each replays its seeds, as a test.
 add_custom_target(fuzzers)
@@ -45,6 +56,11 @@ endforeach()
 add_executable(drive-probe qemu/probe.c)
 target_link_libraries(drive-probe PRIVATE disk)
 set_target_properties(drive-probe PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+# For mount/test_crashes.py, which preloads it.
+add_library(nosync MODULE mount/nosync.c)
+target_compile_options(nosync PRIVATE -fno-sanitize=all)
+target_link_options(nosync PRIVATE -fno-sanitize=all)
 
 file(GLOB mount_tests CONFIGURE_DEPENDS mount/test_*.py)
 foreach(source IN LISTS mount_tests)

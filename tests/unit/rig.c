@@ -1,9 +1,12 @@
 #include "tests/unit/rig.h"
 
+#include "base/io.h"
 #include "base/units.h"
 #include "mkfs/create.h"
 #include "tests/unit/test.h"
 
+#include <dirent.h>
+#include <fcntl.h>
 #include <ftw.h>
 #include <stdio.h>
 #include <string.h>
@@ -48,6 +51,66 @@ int rig_teardown(void **state)
 	int err = nftw(rig->root, remove_one, 16, FTW_DEPTH | FTW_PHYS);
 	free(rig);
 	return err;
+}
+
+static void copy_file(const char *from, const char *to, const struct stat *status)
+{
+	AUTO_CLOSE int from_fd = open(from, O_RDONLY);
+	AUTO_CLOSE int to_fd = open(to, O_WRONLY | O_CREAT | O_EXCL, 0600);
+	assert_ok(ftruncate(to_fd, status->st_size));
+	for (off_t at = 0; (at = lseek(from_fd, at, SEEK_DATA)) >= 0;) {
+		char buffer[64 * KIB];
+		size_t wanted = MIN(sizeof(buffer), (size_t)(lseek(from_fd, at, SEEK_HOLE) - at));
+		assert_int_equal(io_read_at(from_fd, buffer, wanted, at), wanted);
+		assert_ok(io_write_at(to_fd, buffer, wanted, at, NULL));
+		at += (off_t)wanted;
+	}
+	assert_ok(futimens(to_fd, (struct timespec[]){status->st_atim, status->st_mtim}));
+}
+
+static void copy_tree(const char *from, const char *to) /* NOLINT(misc-no-recursion): it is four deep */
+{
+	struct stat status;
+	assert_ok(lstat(from, &status));
+	if (S_ISREG(status.st_mode)) {
+		copy_file(from, to, &status);
+		return;
+	}
+	assert_ok(mkdir(to, 0700));
+	struct dirent **entries;
+	int count = scandir(from, &entries, NULL, NULL);
+	assert_true(count >= 0);
+	for (int i = 0; i < count; i++) {
+		char paths[2][PATH_MAX];
+		const char *name = entries[i]->d_name;
+		snprintf(paths[0], PATH_MAX, "%s/%s", from, name);
+		snprintf(paths[1], PATH_MAX, "%s/%s", to, name);
+		if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0)
+			copy_tree(paths[0], paths[1]);
+		free(entries[i]);
+	}
+	free((void *)entries);
+}
+
+static void copy_pool(struct rig *rig, bool saves)
+{
+	for (int i = 0; i <= RIG_DISKS; i++) {
+		char saved[PATH_MAX];
+		snprintf(saved, sizeof(saved), "%s/saved%d", rig->root, i);
+		const char *live = i ? rig->disks[i - 1] : rig->state_dir;
+		nftw(saves ? saved : live, remove_one, 16, FTW_DEPTH | FTW_PHYS);
+		copy_tree(saves ? live : saved, saves ? saved : live);
+	}
+}
+
+void rig_save(struct rig *rig)
+{
+	copy_pool(rig, true);
+}
+
+void rig_restore(struct rig *rig)
+{
+	copy_pool(rig, false);
 }
 
 void rig_open(struct rig *rig, const char *policy, int64_t bandwidth)

@@ -25,6 +25,10 @@ int rig_setup(void **state);
 int rig_teardown(void **state);
 #define RIG_TEST(name) cmocka_unit_test_setup_teardown(name, rig_setup, rig_teardown)
 
+/* These two keep the files of a pool that is not open, and bring them back. */
+void rig_save(struct rig *rig);
+void rig_restore(struct rig *rig);
+
 void rig_open(struct rig *rig, const char *policy, int64_t bandwidth);
 void rig_close(struct rig *rig);
 const struct report *rig_look(struct rig *rig);

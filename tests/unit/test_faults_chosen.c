@@ -1,0 +1,239 @@
+/* Single calls that fail, or that take their time, at moments that were picked to do the most harm. */
+#include "fs/engine/copier.h"
+#include "fs/engine/keeper.h"
+#include "fs/engine/members.h"
+#include "fs/engine/space.h"
+#include "tests/unit/faults.h"
+#include "tests/unit/rig.h"
+#include "tests/unit/test.h"
+
+#include <stdatomic.h>
+#include <stdio.h>
+#include <string.h>
+
+#define FILE_BYTES ((size_t)64 * KIB)
+
+/* What the judges work with. */
+static struct {
+	struct rig *rig;
+	const char *name;
+	const char *pattern;
+	_Atomic int count;
+} plot;
+
+static bool is_plotted(const struct call *call)
+{
+	return !strcmp(call->name, plot.name) && call_is_on(call, plot.pattern);
+}
+
+static void set_plot(struct rig *rig, fault_judge *judge, const char *name, const char *pattern)
+{
+	plot.rig = rig;
+	plot.name = name;
+	plot.pattern = pattern;
+	plot.count = 0;
+	faults_set_judge(judge);
+}
+
+static int fail_once(const struct call *call)
+{
+	return is_plotted(call) && !atomic_fetch_add(&plot.count, 1) ? EIO : 0;
+}
+
+static int end_plot(void **state)
+{
+	faults_set_judge(NULL);
+	return rig_teardown(state);
+}
+
+#define PLOT_TEST(name) cmocka_unit_test_setup_teardown(name, rig_setup, end_plot)
+
+static struct member *member(const struct rig *rig, int disk)
+{
+	return members_find(rig->engine, disk);
+}
+
+static struct copy first_copy(struct rig *rig, int64_t ino)
+{
+	CLEANUP(location_free) struct location location;
+	struct error error;
+	assert_ok(engine_locate(rig->engine, ino, &location, &error));
+	return location.copies.items[0];
+}
+
+TEST(writes_that_the_sync_before_standby_found_lost_are_never_settled)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t directory = rig_make_directory(rig, 1, &vnode);
+	struct error error;
+	assert_ok(engine_wake_disk(rig->engine, &rig->caller, 1, &error));
+
+	/* The directory's device takes no commands, so the one to stop fails. The sync before it is what counts. */
+	keeper_stop(member(rig, 1));
+	member(rig, 1)->commanded = true;
+	set_plot(rig, fail_once, "syncfs", "*/disk1/.lullfs");
+	engine_sleep_disk(rig->engine, 1, &error);
+	assert_int_equal(plot.count, 1);
+
+	assert_ok(engine_wake_disk(rig->engine, &rig->caller, 1, &error));
+	int64_t ino = rig_write(rig, directory, 0, FILE_BYTES, 1);
+	assert_int_equal(keeper_settle(member(rig, 1)), -EIO);
+	assert_int_not_equal(first_copy(rig, ino).unsettled, COPY_SETTLED);
+	assert_int_equal(rig_look(rig)->disks[0].health, HEALTH_FAILING);
+	assert_int_equal(engine_close(TAKE(rig->engine)), -EIO);
+}
+
+static int let_disks_fall_asleep(const struct call *call)
+{
+	if (is_plotted(call) && !atomic_fetch_add(&plot.count, 1))
+		clock_advance(&plot.rig->clock, 2 * plot.rig->engine->config.idle_s);
+	return 0;
+}
+
+struct copying {
+	struct copier copier;
+	int64_t inos[2];
+	int err;
+	_Atomic bool done;
+};
+
+static void *copy_both(void *context)
+{
+	struct copying *copying = context;
+	for (size_t i = 0; !copying->err && i < COUNT_OF(copying->inos); i++)
+		copying->err = copier_add(&copying->copier, copying->inos[i], false);
+	copier_finish(&copying->copier);
+	copying->done = true;
+	return NULL;
+}
+
+TEST(a_source_that_falls_asleep_while_a_batch_is_finished_is_not_woken)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", 16 * KIB);
+	int64_t vnodes[2];
+	int64_t directories[] = {rig_make_directory(rig, 1, &vnodes[0]), rig_make_directory(rig, 2, &vnodes[1])};
+	AUTO_FREE struct copying *copying = calloc(1, sizeof(*copying));
+	/* At this bandwidth a batch has room for one of them. */
+	for (int i = 0; i < 2; i++) {
+		copying->inos[i] = rig_write(rig, directories[i], 0, FILE_BYTES, 1);
+		assert_ok(keeper_settle(member(rig, i + 1)));
+	}
+	double spin_ups = rig_look(rig)->disks[1].power.spin_ups;
+
+	copier_init(&copying->copier, member(rig, 3), "replica", COPIER_WAKES_NO_SOURCE);
+	set_plot(rig, let_disks_fall_asleep, "fsync", "*/disk3/.lullfs/vnodes/*-*");
+	pthread_t thread;
+	assert_ok(pthread_create(&thread, NULL, copy_both, copying));
+	while (!copying->done)
+		rig_advance(rig, plot.count || copying->copier.paced_until_s > clock_now_s(&rig->clock) ? 1 : 0);
+	pthread_join(thread, NULL);
+
+	assert_ok(copying->err);
+	assert_int_equal(rig_current_files(rig, vnodes[0], 3), 1);
+	assert_int_equal(copying->copier.passed_over, 1);
+	assert_near(rig_look(rig)->disks[1].power.spin_ups, spin_ups, 0);
+}
+
+/* Counts the lines that are written and not synced. */
+static int count_unsynced(const struct call *call)
+{
+	if (is_plotted(call))
+		plot.count++;
+	else if (!strcmp(call->name, "fsync") && call_is_on(call, plot.pattern) && plot.count > 0)
+		plot.count = -1000;
+	return 0;
+}
+
+TEST(a_move_syncs_the_lines_that_it_adds_to_a_manifest)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t directory = rig_make_directory(rig, 1, &vnode);
+	for (int i = 0; i < 3; i++)
+		rig_write(rig, directory, i, FILE_BYTES, 1);
+	set_plot(rig, count_unsynced, "pwrite64", "*/disk2/.lullfs/vnodes/*/manifest");
+	rig_move(rig, vnode, 2);
+	assert_int_equal(plot.count, -1000);
+}
+
+TEST(a_spare_copy_stays_when_the_sleeping_disk_with_the_other_has_gone)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t ino = rig_write(rig, rig_make_directory(rig, 1, &vnode), 0, FILE_BYTES, 1);
+	rig_move(rig, vnode, 2);
+	rig_advance(rig, 2 * rig->engine->config.idle_s);
+	double spin_ups = rig_look(rig)->disks[1].power.spin_ups;
+
+	/* Before its keeper can notice. */
+	keeper_stop(member(rig, 2));
+	char away[2 * PATH_MAX];
+	snprintf(away, sizeof(away), "%s.away", rig->disks[1]);
+	assert_ok(rename(rig->disks[1], away));
+	space_reclaim(member(rig, 1), INT64_MAX / 2, SPACE_ANY);
+	assert_int_equal(rig_current_files(rig, vnode, 1), 1);
+
+	assert_ok(rename(away, rig->disks[1]));
+	space_reclaim(member(rig, 1), INT64_MAX / 2, SPACE_ANY);
+	assert_int_equal(rig_current_files(rig, vnode, 1), 0);
+	assert_near(rig_look(rig)->disks[1].power.spin_ups, spin_ups, 0);
+	rig_check(rig, ino, FILE_BYTES, 1);
+}
+
+static int fail_reads(const struct call *call)
+{
+	return !strncmp(call->name, "pread", 5) && call_is_on(call, plot.pattern) ? EIO : 0;
+}
+
+TEST(a_bad_sector_costs_no_read_that_another_copy_can_serve_and_is_shown)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t directory = rig_make_directory(rig, 1, &vnode);
+	int64_t ino = rig_write(rig, directory, 0, FILE_BYTES, 1);
+	rig_move(rig, vnode, 2);
+
+	set_plot(rig, fail_reads, "", "*/disk2/.lullfs/vnodes/*-*");
+	rig_check(rig, ino, FILE_BYTES, 1);
+	const struct disk_report *disk = &rig_look(rig)->disks[1];
+	assert_true(disk->health == HEALTH_FAILING && disk->state == DISK_ACTIVE && disk->io_errors == 1);
+	assert_int_not_equal(first_copy(rig, rig_write(rig, directory, 1, 10, 1)).disk, 2);
+
+	rig_advance(rig, 3601);
+	assert_int_equal(rig_look(rig)->disks[1].health, HEALTH_OK);
+}
+
+TEST(a_sync_that_fails_for_the_mover_is_reported_to_the_writer)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t ino = rig_write(rig, rig_make_directory(rig, 1, &vnode), 0, FILE_BYTES, 1);
+	CLEANUP(file_drop) struct file *file = NULL;
+	assert_ok(engine_open_file(rig->engine, ino, &file));
+
+	set_plot(rig, fail_once, "fsync", "*/disk1/.lullfs/vnodes/*-*");
+	assert_int_equal(file_sync_contents(file, &(struct caller){.operation = "move", .own_work = true}), -EIO);
+	assert_int_equal(engine_sync_file(rig->engine, &rig->caller, file), -EIO);
+	assert_true(first_copy(rig, ino).suspect);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		PLOT_TEST(writes_that_the_sync_before_standby_found_lost_are_never_settled),
+		PLOT_TEST(a_source_that_falls_asleep_while_a_batch_is_finished_is_not_woken),
+		PLOT_TEST(a_move_syncs_the_lines_that_it_adds_to_a_manifest),
+		PLOT_TEST(a_spare_copy_stays_when_the_sleeping_disk_with_the_other_has_gone),
+		PLOT_TEST(a_bad_sector_costs_no_read_that_another_copy_can_serve_and_is_shown),
+		PLOT_TEST(a_sync_that_fails_for_the_mover_is_reported_to_the_writer),
+	};
+	faults_install();
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,185 @@
+/* Each I/O and allocation of the work that changes where data is, failed in turn and crashed at in turn. */
+#include "fs/engine/keeper.h"
+#include "fs/engine/space.h"
+#include "fs/engine/transfer.h"
+#include "tests/unit/faults.h"
+#include "tests/unit/test.h"
+#include "tests/unit/trial.h"
+
+#include <sys/statvfs.h>
+
+static int move_to(struct trial *trial, int disk)
+{
+	struct error error;
+	return engine_move(trial->rig->engine, trial->vnode, disk, &(struct move_report){0}, &error);
+}
+
+static void assert_files_on_disks(struct trial *trial, int first, int second, int others)
+{
+	assert_int_equal(rig_current_files(trial->rig, trial->vnode, 1), first);
+	assert_int_equal(rig_current_files(trial->rig, trial->vnode, 2), second);
+	assert_int_equal(rig_current_files(trial->rig, trial->vnode, 3) +
+	                         rig_current_files(trial->rig, trial->vnode, 4),
+	                 others);
+}
+
+/* One file can be reused, one is sparse, and one is open and not synced. */
+static void prepare_move(struct trial *trial)
+{
+	assert_ok(trial_write(trial, 1, 0, 70000));
+}
+
+static int run_move(struct trial *trial)
+{
+	return move_to(trial, 2);
+}
+
+static void confirm_move(struct trial *trial)
+{
+	assert_files_on_disks(trial, 3, 3, 0);
+}
+
+TEST(a_move)
+{
+	trial_try_calls(*state, &(struct trial_work){prepare_move, run_move, confirm_move});
+}
+
+static void prepare_redirection(struct trial *trial)
+{
+	struct error error;
+	assert_ok(engine_sleep_disk(trial->rig->engine, 1, &error));
+}
+
+static int run_redirection(struct trial *trial)
+{
+	int err = trial_write(trial, 3, 0, 10000);
+	if (!err)
+		err = trial_sync(trial, 3);
+	trial_close(trial, 3);
+	return err ? err : move_to(trial, 1);
+}
+
+static void confirm_redirection(struct trial *trial)
+{
+	int64_t away = 0;
+	for (int disk = 2; disk <= RIG_DISKS; disk++)
+		away += rig_current_files(trial->rig, trial->vnode, disk);
+	assert_int_equal(away, 2);
+	assert_int_equal(rig_current_files(trial->rig, trial->vnode, 1), 4);
+}
+
+TEST(a_redirected_write_and_its_way_home)
+{
+	trial_try_calls(*state, &(struct trial_work){prepare_redirection, run_redirection, confirm_redirection});
+}
+
+static void prepare_eviction(struct trial *trial)
+{
+	assert_ok(move_to(trial, 2));
+}
+
+static int run_eviction(struct trial *trial)
+{
+	return space_reclaim(trial_member(trial, 1), INT64_MAX / 2, SPACE_ANY) ? 0 : -ENOSPC;
+}
+
+static void confirm_eviction(struct trial *trial)
+{
+	assert_files_on_disks(trial, 0, 3, 0);
+}
+
+TEST(an_eviction)
+{
+	trial_try_calls(*state, &(struct trial_work){prepare_eviction, run_eviction, confirm_eviction});
+}
+
+static int run_write(struct trial *trial)
+{
+	int err = trial_write(trial, 0, 15000, 10000);
+	if (!err)
+		err = trial_sync(trial, 0);
+	if (!err)
+		err = keeper_settle(trial_member(trial, 1));
+	return err ? err : space_sweep(trial_member(trial, 2), &(int64_t){0});
+}
+
+static void confirm_write(struct trial *trial)
+{
+	assert_files_on_disks(trial, 3, 0, 0);
+	assert_int_equal(rig_look(trial->rig)->disks[1].usage.stale_bytes, 0);
+}
+
+TEST(a_write_to_a_replicated_file)
+{
+	trial_try_calls(*state, &(struct trial_work){NULL, run_write, confirm_write});
+}
+
+static void prepare_spill(struct trial *trial)
+{
+	assert_ok(trial_write(trial, 1, 100, 10000));
+}
+
+static int run_spill(struct trial *trial)
+{
+	int err = transfer_file(trial->handles[1], trial_member(trial, 3), &trial->rig->caller);
+	if (!err)
+		err = trial_write(trial, 1, 10100, 10000);
+	return err ? err : space_sweep(trial_member(trial, 1), &(int64_t){0});
+}
+
+static void confirm_spill(struct trial *trial)
+{
+	assert_files_on_disks(trial, 2, 1, 1);
+}
+
+TEST(a_file_that_leaves_a_full_disk)
+{
+	trial_try_calls(*state, &(struct trial_work){prepare_spill, run_spill, confirm_spill});
+}
+
+static void prepare_recovery(struct trial *trial)
+{
+	assert_ok(trial_write(trial, 0, 15000, 10000));
+	assert_ok(trial_write(trial, 3, 0, 10000));
+	assert_ok(trial_sync(trial, 2));
+
+	static struct transfer unfinished;
+	struct transfer_config config = {.target = trial_member(trial, 3), .caller = &trial->rig->caller};
+	assert_ok(transfer_begin(&unfinished, trial->handles[2], &config));
+	assert_ok(transfer_fill(&unfinished));
+}
+
+static void confirm_recovery(struct trial *trial)
+{
+	assert_files_on_disks(trial, 4, 0, 0);
+}
+
+TEST(the_mount_after_a_crash)
+{
+	trial_try_calls(*state, &(struct trial_work){prepare_recovery, NULL, confirm_recovery});
+}
+
+/* The trials are many, and a crash of the process is all that they need their files to survive. */
+static void prefer_memory(void)
+{
+	struct statvfs space;
+	if (!access("/dev/shm", W_OK) && !statvfs("/dev/shm", &space) && space.f_bavail * space.f_frsize > 256 * MIB)
+		setenv("TMPDIR", "/dev/shm", false);
+}
+
+int main(int argc, char **argv)
+{
+	const struct CMUnitTest tests[] = {
+		RIG_TEST(a_move),
+		RIG_TEST(a_redirected_write_and_its_way_home),
+		RIG_TEST(an_eviction),
+		RIG_TEST(a_write_to_a_replicated_file),
+		RIG_TEST(a_file_that_leaves_a_full_disk),
+		RIG_TEST(the_mount_after_a_crash),
+	};
+	prefer_memory();
+	faults_install();
+	if (argc > 1)
+		cmocka_set_test_filter(argv[1]);
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
