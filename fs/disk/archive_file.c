@@ -222,6 +222,12 @@ int archive_file_publish(const struct archive_file *file)
 	return err ? err : run_on_file(file, run_publish);
 }
 
+int64_t archive_file_size(const struct disk *disk)
+{
+	struct stat status;
+	return fstatat(disk_private_fd(disk), ARCHIVE_FILE_NAME, &status, AT_SYMLINK_NOFOLLOW) ? 0 : status.st_size;
+}
+
 int archive_file_attach(struct archive_file *file, int fd, const char *pool)
 {
 	file->fd = fd;

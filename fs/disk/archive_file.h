@@ -52,6 +52,9 @@ int archive_file_sync(const struct archive_file *file, bool quiesce);
 int archive_file_publish(const struct archive_file *file);
 void archive_file_abandon(const struct disk *disk);
 
+/* 0 if the disk has none. */
+int64_t archive_file_size(const struct disk *disk);
+
 /* These two start reading. They give -EBADMSG for a file that is not a snapshot of this pool. */
 int archive_file_open(struct archive_file *file, const struct disk *disk);
 int archive_file_attach(struct archive_file *file, int fd, const char *pool);

@@ -4,16 +4,21 @@
 
 #include <string.h>
 
-int fsck_close(struct fsck *fsck)
+void fsck_close_disks(struct fsck *fsck)
 {
-	progress_hide(&fsck->progress);
-	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
 	for (size_t i = 0; i < fsck->disk_count; i++) {
 		disk_close(fsck->disks[i].disk);
 		free(fsck->disks[i].path);
 	}
 	free(TAKE(fsck->disks));
 	fsck->disk_count = 0;
+}
+
+int fsck_close(struct fsck *fsck)
+{
+	progress_hide(&fsck->progress);
+	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
+	fsck_close_disks(fsck);
 	return catalog_close(TAKE(fsck->catalog));
 }
 
@@ -42,11 +47,10 @@ static int attach(struct fsck *fsck, const char *path)
 {
 	struct label label;
 	int err = disk_read_label(path, &label, fsck->error);
-	if (err == -EPROTONOSUPPORT || err == -EACCES)
+	if (err == -EPROTONOSUPPORT || err == -EACCES || (err && fsck->alone))
 		return err;
 	if (err) {
-		if (!fsck->alone)
-			fsck_note(fsck, "%s", fsck->error->message);
+		fsck_note(fsck, "%s", fsck->error->message);
 		return 0;
 	}
 
@@ -62,7 +66,7 @@ static int attach(struct fsck *fsck, const char *path)
 	return disk->path ? disk_open(&disk->disk, path, fsck->error) : error_set_errno(fsck->error, -ENOMEM, "disks");
 }
 
-static int attach_all(struct fsck *fsck, const struct disk_row *rows, size_t count)
+static int attach_all(struct fsck *fsck, const struct disk_row *rows, size_t count, const char *only)
 {
 	fsck->disks = calloc(count + 1, sizeof(*fsck->disks));
 	for (size_t i = 0; fsck->disks && i < count; i++) {
@@ -71,12 +75,14 @@ static int attach_all(struct fsck *fsck, const struct disk_row *rows, size_t cou
 			fsck->disks[fsck->disk_count++] = (struct fsck_disk){.id = rows[i].id, .path = path};
 	}
 	int err = fsck->disk_count == count ? 0 : error_set_errno(fsck->error, -ENOMEM, "disks");
+	if (!err && only)
+		return attach(fsck, only);
 	for (size_t i = 0; !err && i < count; i++)
 		err = attach(fsck, rows[i].path);
 	return err;
 }
 
-int fsck_open_disks(struct fsck *fsck)
+int fsck_open_disks(struct fsck *fsck, const char *only)
 {
 	struct disk_row *rows = NULL;
 	size_t count = 0;
@@ -86,7 +92,7 @@ int fsck_open_disks(struct fsck *fsck)
 		                "the catalog in %s lists no disks; fsck.lullfs --rebuild makes a new one from them",
 		                fsck->state_dir);
 	else
-		err = attach_all(fsck, rows, count);
+		err = attach_all(fsck, rows, count, only);
 	map_free_disks(rows, count);
 	return err;
 }

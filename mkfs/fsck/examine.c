@@ -198,10 +198,18 @@ static int check_current(struct file_case *file, const struct tally *tally)
 	int err = has_sound || tally->absent ? 0 : find_stand_in(file, &has_sound);
 	fsck->unreachable_count += !has_sound && tally->absent;
 
+	/* An export has a place for only one of several damaged copies. */
+	const struct sighting *kept = NULL;
+	FOR_EACH_SIGHTING(copy, file)
+		if (fsck->leaving && copy->fault && (!kept || copy->status.size > kept->status.size))
+			kept = copy;
+
 	FOR_EACH_SIGHTING(copy, file) {
 		if (err || !copy->fault)
 			continue;
-		if (!has_sound)
+		if (!has_sound && kept && copy != kept)
+			err = give_up(file, copy);
+		else if (!has_sound)
 			err = report_loss(file, copy, tally->absent);
 		else if (fsck_flaw(fsck, remedy_for(copy), "%s: its copy %s %s, and another is sound",
 		                   fsck_name_inode(fsck, copy->row.ino).text, sighting_path(copy).text, copy->fault))

@@ -51,8 +51,10 @@ struct fsck {
 int fsck_close(struct fsck *fsck);
 void fsck_free(struct fsck *fsck);
 
-/* Opens the catalog's disks, each at whichever of the pool's paths it is now, and reports those that are missing. */
-int fsck_open_disks(struct fsck *fsck);
+/* Opens the catalog's disks, each at whichever of the pool's paths it is now; or the one at `only`, unless that is
+ * NULL. */
+int fsck_open_disks(struct fsck *fsck, const char *only);
+void fsck_close_disks(struct fsck *fsck);
 /* NULL if the pool has no such disk. */
 struct fsck_disk *fsck_find_disk(const struct fsck *fsck, int id);
 bool fsck_misses_a_disk(const struct fsck *fsck);

@@ -41,7 +41,7 @@ static int check(struct fsck *fsck)
 	unsigned flags = CATALOG_BULK | (fsck->repair ? 0 : CATALOG_READ_ONLY);
 	int err = catalog_open_with(&fsck->catalog, fsck->state_dir, flags, fsck->error);
 	if (!err)
-		err = fsck_open_disks(fsck);
+		err = fsck_open_disks(fsck, NULL);
 	return err ? err : fsck_check(fsck);
 }
 

@@ -100,8 +100,10 @@ class RescueTest(PoolTest):
         shutil.rmtree(pool.state)
 
     def refusal_to_mount(self, pool):
-        self.addCleanup(run, "fusermount3", "-uz", pool.path, check=False)
-        return self.expect(1, BIN / "lullfs", pool.state, pool.path)
+        try:
+            return self.expect(1, BIN / "lullfs", pool.state, pool.path)
+        finally:
+            run("fusermount3", "-uz", pool.path, check=False)
 
     def sql(self, pool, script):
         with contextlib.closing(sqlite3.connect(pool.state / "catalog.db")) as catalog, catalog:

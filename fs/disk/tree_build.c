@@ -1,0 +1,241 @@
+#include "fs/disk/tree_build.h"
+
+#include "base/cleanup.h"
+#include "base/units.h"
+#include "fs/disk/stamp.h"
+#include "fs/disk/tree_adopt.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/xattr.h>
+
+#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+#define DEFAULT_ACL_XATTR "system.posix_acl_default"
+
+/* ext4 counts as free some blocks that not even root gets, so only a try can tell. */
+bool tree_has_room(const struct disk *disk, int64_t bytes)
+{
+	struct disk_space space;
+	if (disk_get_space(disk, &space) || space.free_bytes < bytes)
+		return false;
+	if (space.available_bytes >= bytes)
+		return true;
+	AUTO_CLOSE int fd = openat(disk_private_fd(disk), ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+	return fd >= 0 && !fallocate(fd, 0, 0, bytes);
+}
+
+int tree_begin_export(const struct disk *disk)
+{
+	AUTO_CLOSE int fd = disk_open_private(disk, STAMP_EXPORTING_NAME, true);
+	return fd < 0 ? fd : check_call(fsync(disk_private_fd(disk)));
+}
+
+/* Returns a descriptor of a directory that is open to this user, and that passes on no ACL and no group. */
+static int open_plain(int dir_fd, const char *name)
+{
+	struct tree_status status;
+	int err = check_call(mkdirat(dir_fd, name, S_IRWXU));
+	if (err == -EEXIST && !(err = tree_stat(dir_fd, name, &status)))
+		err = S_ISDIR(status.stat.st_mode) ? check_call(fchmodat(dir_fd, name, S_IRWXU, 0)) : -ENOTDIR;
+	int fd = err ? err : check_fd(openat(dir_fd, name, DIRECTORY_FLAGS));
+	if (fd >= 0)
+		fremovexattr(fd, DEFAULT_ACL_XATTR);
+	return fd;
+}
+
+int tree_builder_open(struct tree_builder *builder, const struct disk *disk)
+{
+	AUTO_CLOSE int work_fd = disk_open_private(disk, STAMP_EXPORTING_NAME, false);
+	builder->disk = disk;
+	builder->nodes_fd = work_fd < 0 ? work_fd : open_plain(work_fd, TREE_NODES_NAME);
+	builder->dir_fd = builder->nodes_fd < 0 ? builder->nodes_fd : open_plain(work_fd, TREE_BUILT_NAME);
+	return MIN(builder->dir_fd, 0);
+}
+
+void tree_builder_close(struct tree_builder *builder)
+{
+	cleanup_close(&builder->nodes_fd);
+	cleanup_close(&builder->dir_fd);
+	*builder = TREE_BUILDER_CLOSED;
+}
+
+static int move_to(struct tree_builder *builder, int fd)
+{
+	if (fd < 0)
+		return fd;
+	close(builder->dir_fd);
+	builder->dir_fd = fd;
+	return 0;
+}
+
+int tree_builder_enter(struct tree_builder *builder, const char *name)
+{
+	return move_to(builder, open_plain(builder->dir_fd, name));
+}
+
+struct dressing {
+	const struct tree_file *file;
+	struct tree_path path;
+	mode_t mode;
+};
+
+/* An attribute too large for ext4 gives ENOSPC, on a disk with any amount of room. */
+static int forgo_if_refused(const struct tree_file *file, const char *what, int err)
+{
+	if (err != -EPERM && err != -EACCES && err != -EOPNOTSUPP && err != -EINVAL && err != -E2BIG &&
+	    err != -ERANGE && err != -ENOSPC && err != -EDQUOT)
+		return err;
+	file->forgo(file->context, what, err);
+	return 0;
+}
+
+static bool has_prefix(const char *text, const char *prefix)
+{
+	return !strncmp(text, prefix, strlen(prefix));
+}
+
+static bool is_acl(const char *key)
+{
+	return !strcmp(key, TREE_ACL_XATTR) || !strcmp(key, DEFAULT_ACL_XATTR);
+}
+
+/* An adopted file still has the attributes that it came with. Those of the disk's filesystem itself stay. */
+static int remove_old_xattr(void *context, const char *key, UNUSED const void *value, UNUSED size_t size)
+{
+	const struct dressing *dressing = context;
+	if (!has_prefix(key, "user.") && !has_prefix(key, "trusted.") && !is_acl(key) &&
+	    strcmp(key, "security.capability") != 0)
+		return 0;
+	return forgo_if_refused(dressing->file, key, check_call(lremovexattr(dressing->path.text, key)));
+}
+
+/* Without its ACL, a mode's middle digit would give the whole group what the ACL gave to some. */
+static int set_xattrs(struct dressing *dressing, bool acls)
+{
+	const struct tree_file *file = dressing->file;
+	int err = 0;
+	for (const struct tree_xattr *xattr = file->xattrs; !err && xattr < file->xattrs + file->xattr_count; xattr++) {
+		if (is_acl(xattr->key) != acls)
+			continue;
+		err = check_call(lsetxattr(dressing->path.text, xattr->key, xattr->value, xattr->size, 0));
+		if (err && !strcmp(xattr->key, TREE_ACL_XATTR))
+			dressing->mode &= ~(mode_t)S_IRWXG;
+		err = forgo_if_refused(file, xattr->key, err);
+	}
+	return err;
+}
+
+/* The owner comes first, since a change of it clears set-id bits and capabilities. An ACL can lock its owner out. */
+static int dress(int dir_fd, const char *name, const struct tree_file *file, bool afresh)
+{
+	struct dressing dressing = {.file = file, .path = tree_path(dir_fd, name), .mode = file->mode & ALLPERMS};
+	struct tree_status status;
+	int err = tree_stat(dir_fd, name, &status);
+	if (err || (status.stat.st_mode & S_IFMT) != (file->mode & S_IFMT))
+		return err ? err : -EEXIST;
+
+	if (status.stat.st_uid != file->uid || status.stat.st_gid != file->gid)
+		err = check_call(fchownat(dir_fd, name, file->uid, file->gid, AT_SYMLINK_NOFOLLOW));
+	if (err)
+		dressing.mode &= ~(mode_t)(S_ISUID | S_ISGID | (status.stat.st_gid == file->gid ? 0 : S_IRWXG));
+	err = forgo_if_refused(file, "owner", err);
+	if (!err && S_ISREG(file->mode) && (status.stat.st_mode & ALLPERMS) != (S_IRUSR | S_IWUSR))
+		err = forgo_if_refused(file, "mode", check_call(fchmodat(dir_fd, name, S_IRUSR | S_IWUSR, 0)));
+	if (!err && afresh)
+		err = tree_list_xattrs(dir_fd, name, remove_old_xattr, &dressing);
+	if (!err)
+		err = set_xattrs(&dressing, false);
+	if (!err)
+		err = set_xattrs(&dressing, true);
+	if (!err && !S_ISLNK(file->mode))
+		err = forgo_if_refused(file, "mode", check_call(fchmodat(dir_fd, name, dressing.mode, 0)));
+	return err ? err
+	           : forgo_if_refused(file, "times",
+	                              check_call(utimensat(dir_fd, name, file->times, AT_SYMLINK_NOFOLLOW)));
+}
+
+int tree_builder_leave(struct tree_builder *builder, const char *name, const struct tree_file *file)
+{
+	int err = move_to(builder, check_fd(openat(builder->dir_fd, "..", DIRECTORY_FLAGS)));
+	return err ? err : dress(builder->dir_fd, name, file, true);
+}
+
+int tree_dress_root(const struct disk *disk, const struct tree_file *file)
+{
+	struct tree_file root = *file;
+	root.mode |= S_IRWXU; /* the tree has yet to be moved into it */
+	return dress(disk_private_fd(disk), "..", &root, false);
+}
+
+static int link_once(int dir_fd, const char *name, int new_dir_fd, const char *new_name)
+{
+	int err = check_call(linkat(dir_fd, name, new_dir_fd, new_name, 0));
+	struct tree_status old;
+	struct tree_status new;
+	if (err != -EEXIST || tree_stat(dir_fd, name, &old) || tree_stat(new_dir_fd, new_name, &new))
+		return err;
+	return old.stat.st_ino == new.stat.st_ino ? 0 : -EEXIST;
+}
+
+int tree_builder_add_copy(struct tree_builder *builder, const char *name, const struct backing_name *copy,
+                          const struct tree_file *file)
+{
+	AUTO_CLOSE int vnode_fd = disk_open_vnode(builder->disk, copy->vnode, false);
+	int err = vnode_fd < 0 ? vnode_fd : link_once(vnode_fd, backing_filename(copy).text, builder->dir_fd, name);
+	return err ? err : dress(builder->dir_fd, name, file, true);
+}
+
+static int make_node(int dir_fd, const char *name, const struct tree_file *file)
+{
+	if (S_ISLNK(file->mode))
+		return check_call(symlinkat(file->target, dir_fd, name));
+	return check_call(mknodat(dir_fd, name, (file->mode & S_IFMT) | S_IRUSR | S_IWUSR, file->rdev));
+}
+
+/* One from an earlier try may be what a power cut made of it. */
+static int remake_node(int dir_fd, const char *name, const struct tree_file *file)
+{
+	struct tree_status status;
+	int err = make_node(dir_fd, name, file);
+	if (err != -EEXIST || tree_stat(dir_fd, name, &status) || tree_has_contents(&status) ||
+	    S_ISDIR(status.stat.st_mode))
+		return err;
+	err = tree_remove_name(dir_fd, name);
+	return err ? err : make_node(dir_fd, name, file);
+}
+
+int tree_builder_add_node(struct tree_builder *builder, const char *name, const struct tree_file *file)
+{
+	int err;
+	if (file->linked) {
+		struct word first_name = units_integer(file->ino);
+		err = make_node(builder->nodes_fd, first_name.text, file);
+		if (!err || err == -EEXIST)
+			err = link_once(builder->nodes_fd, first_name.text, builder->dir_fd, name);
+	} else {
+		err = remake_node(builder->dir_fd, name, file);
+	}
+	return err ? err : dress(builder->dir_fd, name, file, true);
+}
+
+static int stat_copy(const struct disk *disk, const struct backing_name *copy, struct tree_status *status)
+{
+	AUTO_CLOSE int vnode_fd = disk_open_vnode(disk, copy->vnode, false);
+	return vnode_fd < 0 ? vnode_fd : tree_stat(vnode_fd, backing_filename(copy).text, status);
+}
+
+int64_t tree_copy_size(const struct disk *disk, const struct backing_name *copy)
+{
+	struct tree_status status;
+	int err = stat_copy(disk, copy, &status);
+	return err ? err : status.stat.st_size;
+}
+
+int tree_release_copy(const struct disk *disk, const struct backing_name *copy)
+{
+	struct tree_status status;
+	int err = stat_copy(disk, copy, &status);
+	if (err)
+		return err == -ENOENT ? 0 : err;
+	return status.stat.st_nlink > 1 ? backing_remove(disk, copy) : 0;
+}

@@ -1,0 +1,91 @@
+/* Which copy of each file stays, and removing the others. */
+#include "fs/catalog/audit.h"
+#include "fs/catalog/map.h"
+#include "fs/disk/tree_build.h"
+#include "mkfs/export/steps.h"
+
+static int rank(const struct copy *copy, int home)
+{
+	return 2 * !copy->suspect + (copy->disk == home);
+}
+
+int export_choose_copy(struct fsck *fsck, const struct inode *inode, struct copy *chosen)
+{
+	CLEANUP(copy_list_free) struct copy_list rows = {0};
+	struct vnode_row vnode = {0};
+	int err = ledger_list_file(fsck->catalog, inode->vnode, inode->ino, &rows);
+	if (!err && rows.count > 1)
+		err = map_get_vnode(fsck->catalog, inode->vnode, &vnode);
+	const struct copy *best = NULL;
+	for (size_t i = 0; !err && i < rows.count; i++) {
+		const struct copy *row = &rows.items[i];
+		if (row->state == COPY_CURRENT && fsck_find_disk(fsck, row->disk)->disk &&
+		    (!best || rank(row, vnode.disk) > rank(best, vnode.disk)))
+			best = row;
+	}
+	if (best)
+		*chosen = *best;
+	return err || best ? err : -ENOENT;
+}
+
+static int on_disk(struct fsck *fsck, const struct copy *copy,
+                   int (*remove)(const struct disk *disk, const struct backing_name *name))
+{
+	const struct fsck_disk *disk = fsck_find_disk(fsck, copy->disk);
+	struct backing_name name = export_name_of(copy);
+	int err = remove(disk->disk, &name);
+	return err ? error_set_errno(fsck->error, err, "cannot remove %s",
+	                             fsck_name_item(disk, name.vnode, backing_filename(&name).text).text)
+	           : 0;
+}
+
+/* The check before the export has compared a spare copy with the chosen one, which is looked at once more. */
+static int drop_if_unchosen(struct fsck *fsck, const struct copy *copy)
+{
+	if (copy->state != COPY_CURRENT)
+		return on_disk(fsck, copy, backing_remove);
+	struct inode inode;
+	struct copy chosen;
+	int err = inodes_get(fsck->catalog, copy->ino, &inode);
+	if (!err && !inode.nlink)
+		return on_disk(fsck, copy, backing_remove);
+	if (!err)
+		err = export_choose_copy(fsck, &inode, &chosen);
+	if (err || chosen.id == copy->id)
+		return err == -ENOENT ? 0 : err;
+	struct backing_name name = export_name_of(&chosen);
+	bool whole = tree_copy_size(fsck_find_disk(fsck, chosen.disk)->disk, &name) == inode.size;
+	return whole ? on_disk(fsck, copy, backing_remove) : 0;
+}
+
+static int release(struct fsck *fsck, const struct copy *copy)
+{
+	return copy->state == COPY_CURRENT ? on_disk(fsck, copy, tree_release_copy) : 0;
+}
+
+static int visit_copies(struct fsck *fsck, const char *title, int (*visit)(struct fsck *fsck, const struct copy *copy))
+{
+	AUTO_FREE int64_t *vnodes = NULL;
+	size_t count = 0;
+	int err = audit_list_vnodes(fsck->catalog, &vnodes, &count);
+	progress_start(&fsck->progress, title, (int64_t)count);
+	for (size_t v = 0; !err && v < count; v++) {
+		CLEANUP(copy_list_free) struct copy_list rows = {0};
+		err = audit_list_copies(fsck->catalog, vnodes[v], &rows);
+		for (size_t i = 0; !err && i < rows.count; i++)
+			if (fsck_find_disk(fsck, rows.items[i].disk)->disk)
+				err = visit(fsck, &rows.items[i]);
+		progress_advance(&fsck->progress);
+	}
+	return err;
+}
+
+int export_drop_unchosen(struct fsck *fsck)
+{
+	return visit_copies(fsck, "removing spare copies", drop_if_unchosen);
+}
+
+int export_release_chosen(struct fsck *fsck)
+{
+	return visit_copies(fsck, "removing private names", release);
+}

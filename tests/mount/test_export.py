@@ -1,0 +1,311 @@
+"""lullfs-export: giving up on lullfs, and taking one disk away."""
+
+import collections
+import os
+import shutil
+import signal
+import stat
+
+from harness import (BIN, KIB, NOBODY, Pool, as_user, data, describe, describe_tree, main, need_root, read, run,
+                     unavailable)
+from rescue import RescueTest, contents, fingerprint, furnish
+
+CHANGES = "/^(renameat2?|(un|sym)?linkat|mk(dir|nod)at|fch(mod|own)at|l(set|remove)xattr|utimensat|f(data)?sync|syncfs)$"
+
+
+class ExportTest(RescueTest):
+    def export(self, *arguments, status=0):
+        return self.expect(status, BIN / "lullfs-export", *arguments)
+
+    def union(self, *disks):
+        """Nothing but a directory is on two disks, and that is the same on each."""
+        merged = {}
+        for disk in disks:
+            for name, facts in describe_tree(disk).items():
+                if name in merged:
+                    self.assertTrue(stat.S_ISDIR(int(facts["mode"], 8)), name)
+                    self.assertEqual(facts, merged[name])
+                merged[name] = facts
+        return merged
+
+    def traced(self, arguments, *options):
+        if not shutil.which("strace"):
+            unavailable("this test needs strace")
+        environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}  # LeakSanitizer needs ptrace for itself
+        return run("strace", "-o", self.root / "trace", *options, BIN / "lullfs-export", *arguments, check=False,
+                   env=environment)
+
+    def kill_before(self, arguments, call, count):
+        result = self.traced(arguments, "-e", f"trace={call}", "-e", f"inject={call}:signal=KILL:when={count}")
+        self.assertEqual(result.returncode, -signal.SIGKILL, result.stdout + result.stderr)
+
+    def spread_pool(self, disks, state=None):
+        """Unmounted, with files on each disk, and spare and stale copies. Gives its tree too."""
+        pool = self.new_pool(disks, ["--slots", "1000"], state=state)
+        furnish(pool.path)
+        for number, name in enumerate(["music/album/1.flac", "films/a.mkv", "top", "shared/acl"]):
+            for step in range(2):
+                pool.move(pool.path / name, pool.disks[(number + step) % len(pool.disks)])
+        pool.command("sleep", pool.path, pool.disks[0])
+        with open(pool.path / "top", "r+b") as file:
+            file.write(b"!")
+        pool.command("wake", pool.path, pool.disks[0])
+        tree = describe_tree(pool.path)
+        pool.unmount()
+        return pool, tree
+
+
+class Exporting(ExportTest):
+    def test_the_command_line(self):
+        self.assertIn("Usage: lullfs-export", self.export("--help"))
+        self.assertIn("lullfs-export 0", self.export("--version"))
+        for arguments in [], ["--disk"], ["a", "b"], ["--nonsense", "a"]:
+            self.assertIn("see lullfs-export --help", self.export(*arguments, status=2))
+        self.assertIn("holds no pool", self.export(self.root, status=1))
+        self.assertIn("has no lullfs label", self.export("--disk", self.root, status=1))
+
+    def test_the_user_gives_up_and_mergerfs_shows_the_same_files_and_none_was_copied(self):
+        pool, tree = self.spread_pool(3)
+        backings = {backing.stat().st_ino for backing in pool.backing_files()}
+        self.export(pool.state)
+
+        self.assertSameTree(self.union(*pool.disks), tree)
+        files = [path for disk in pool.disks for path in disk.rglob("*") if stat.S_ISREG(path.lstat().st_mode)]
+        self.assertLess({path.stat().st_ino for path in files if path.stat().st_size}, backings)
+        self.assertIn("has been exported", self.refusal_to_mount(pool))
+        self.assertIn("has been exported", self.export(pool.state))
+
+        if not shutil.which("mergerfs"):
+            unavailable("this test needs mergerfs")
+        run("mergerfs", "-o", "posix_acl=true,use_ino,inodecalc=devino-hash", ":".join(map(str, pool.disks)), pool.path)
+        self.addCleanup(run, "fusermount3", "-u", pool.path)
+        self.assertSameTree(describe_tree(pool.path), tree)
+
+    def test_adoption_and_export_undo_each_other(self):
+        pool = Pool(self.root, [self.directory("disk")])
+        furnish(disk := pool.disks[0])
+        tree = describe_tree(disk)
+        for arguments in [pool.state], ["--disk", disk]:
+            pool.mkfs("--adopt")
+            self.assertEqual({file.stat().st_mode & 0o7777 for file in pool.backing_files()}, {0o600})
+            self.export(*arguments)
+            self.assertSameTree(describe_tree(disk), tree)
+
+    def test_attributes_that_an_adopted_file_has_since_lost_or_that_the_disk_would_pass_on_stay_away(self):
+        pool = Pool(self.root, [disk := self.directory("disk")])
+        (disk / "file").write_bytes(b"contents")
+        os.setxattr(disk / "file", "user.old", b"old")
+        run("setfacl", "-d", "-m", "u:1234:rwx", disk)
+        pool.mkfs("--adopt")
+        self.addCleanup(pool.unmount)
+        pool.mount()
+        os.removexattr(pool.path / "file", "user.old")
+        run("setfacl", "-k", pool.path)
+        pool.write("folder/new", b"new")
+        tree = describe_tree(pool.path)
+        pool.unmount()
+        self.export(pool.state)
+        self.assertSameTree(describe_tree(disk), tree)
+
+    def test_nothing_on_a_disk_is_overwritten_and_no_symlink_is_followed(self):
+        pool = self.new_pool(1)
+        disk, outside = pool.disks[0], self.directory("outside")
+        for name in "film.mkv", "joined/a", "joined/b", "linked/file", "private/file", "was a file/x", ".lullfs/x":
+            pool.write(name, b"pool")
+        (pool.path / "private").chmod(0o700)
+        pool.unmount()
+        theirs = "film.mkv", "film.lullfs.mkv", "joined/a", "private/theirs", "was a file"
+        for name in theirs:
+            (disk / name).parent.mkdir(exist_ok=True)
+            (disk / name).write_bytes(b"disk")
+        (disk / "linked").symlink_to(outside)
+
+        self.assertIn("already has /film.mkv, so the pool's is /film.lullfs-2.mkv", self.export(pool.state))
+        ours = ("film.lullfs-2.mkv", "joined/a.lullfs", "joined/b", "linked.lullfs/file", "private.lullfs/file",
+                "was a file.lullfs/x", ".lullfs.lullfs/x")
+        self.assertEqual(contents(disk), dict.fromkeys(theirs, b"disk") | dict.fromkeys(ours, b"pool"))
+        self.assertEqual((os.listdir(outside), os.readlink(disk / "linked")), ([], str(outside)))
+
+    def test_a_mounted_pool_a_missing_disk_and_a_full_one_are_refused(self):
+        pool = self.new_pool([self.directory("plain"), self.loop_disk("small", 16)])
+        self.put(pool, "a/b/c/file", b"contents", pool.disks[1])
+        self.assertIn("is mounted at", self.export(pool.state, status=1))
+        self.assertIn("in use by a mounted pool", self.export("--disk", pool.disks[0], status=1))
+        pool.unmount()
+        with self.away(pool.disks[0]):
+            self.assertIn("is missing; mount it", self.export(pool.state, status=1))
+        run("dd", "if=/dev/zero", f"of={pool.disks[1]}/filler", "bs=4k", check=False)
+        for arguments in [pool.state], ["--disk", pool.disks[1]]:
+            self.assertIn("is too full", self.export(*arguments, status=1))
+        pool.mount()
+        self.assertEqual(read(pool.path / "a/b/c/file"), b"contents")
+
+    def test_damage_costs_no_data_and_a_crashed_pool_needs_no_mount(self):
+        pool = self.new_pool(2, ["--slots", "1000"])
+        pool.move(rotten := pool.write("a/rotten", data(8 * KIB)))
+        lost, = pool.current_copies(pool.write("b/lost", b"lost")).values()
+        home_copy = pool.current_copies(rotten)[pool.home(rotten)]
+        pool.remount()
+        pool.write("c/unsettled", b"written last")
+        pool.kill()
+        with open(home_copy, "r+b") as file:
+            file.write(b"rot")
+        lost.rename(lost.with_name("stray"))
+
+        self.assertIn("/b/lost is left out: its copy is missing", self.export(pool.state, status=1))
+        files = contents(pool.disks[0]) | contents(pool.disks[1])
+        self.assertEqual((files.pop("a/rotten"), files.pop("c/unsettled")), (data(8 * KIB), b"written last"))
+        self.assertEqual({name.split("/")[0] for name in files}, {"lost+found"})
+        self.assertEqual(set(files.values()), {b"lost", b"rot" + data(8 * KIB)[3:]})
+
+    def test_a_tree_can_be_deeper_than_a_path_can_be_long(self):
+        pool = self.new_pool(1)
+
+        def descend(root, make):
+            fd = os.open(root, os.O_RDONLY)
+            for _ in range(40):
+                if make:
+                    os.mkdir("d" * 200, dir_fd=fd)
+                fd, above = os.open("d" * 200, os.O_RDONLY, dir_fd=fd), fd
+                os.close(above)
+            file = open(os.open("file", os.O_RDWR | os.O_CREAT * make, dir_fd=fd), "r+b")
+            os.close(fd)
+            return file
+
+        with descend(pool.path, True) as file:
+            file.write(b"deep")
+        pool.unmount()
+        self.export(pool.state)
+        with descend(pool.disks[0], False) as file:
+            self.assertEqual(file.read(), b"deep")
+
+    def test_an_ordinary_user_gets_their_files_and_is_told_what_only_root_can_give(self):
+        need_root()
+        pool = self.new_pool(1)
+        for name in "read-only/mine", "theirs":
+            pool.write(name, b"contents")
+        run("chown", "-R", f"{NOBODY}:{NOBODY}", pool.path)
+        os.chown(pool.path / "theirs", 0, 0)
+        os.setxattr(pool.path / "read-only/mine", "user.note", b"note")
+        for name, mode in {"read-only/mine": 0o400, "read-only": 0o500, "theirs": 0o4755}.items():
+            (pool.path / name).chmod(mode)
+        mine = [describe(pool.path / name) for name in ("read-only", "read-only/mine")]
+        pool.unmount()
+        run("chown", "-R", f"{NOBODY}:{NOBODY}", pool.state, disk := pool.disks[0])
+        program = shutil.copy(BIN / "lullfs-export", self.root)
+        result = as_user(lambda: run(program, pool.state, check=False))
+        self.assertEqual(result.returncode, 1)
+        self.assertIn("/theirs is exported without its owner", result.stdout)
+        self.assertEqual([describe(disk / name) for name in ("read-only", "read-only/mine")], mine)
+        self.assertEqual((read(disk / "theirs"), (disk / "theirs").stat().st_mode & 0o7777), (b"contents", 0o705))
+
+
+class OneDisk(ExportTest):
+    def test_a_disk_on_another_machine_gives_its_files_under_their_last_names(self):
+        pool = self.new_pool(2, ["--slots", "1000"])
+        furnish(pool.path)
+        pool.move_everything(pool.disks[0])
+        self.put(pool, "elsewhere/file", b"on the other disk", pool.disks[1])
+        os.rename(pool.path / "music", pool.path / "renamed")
+        tree = {name: facts for name, facts in describe_tree(pool.path).items() if "elsewhere" not in name}
+        pool.unmount()
+        other = fingerprint(pool.disks[1], pool.state)
+
+        self.export("--disk", taken := pool.disks[0].rename(self.root / "taken"))
+        self.assertSameTree(describe_tree(taken), tree)
+        self.assertEqual(fingerprint(pool.disks[1], pool.state), other)
+        pool.mount()
+        self.assertEqual(read(pool.path / "elsewhere/file"), b"on the other disk")
+
+    def test_one_without_a_snapshot_goes_by_its_manifests(self):
+        pool = self.new_pool(1)
+        facts = describe(pool.write("folder/named", b"named"))
+        pool.remount()
+        pool.write("unnamed", b"unnamed")
+        pool.kill()
+        (pool.disks[0] / ".lullfs/snapshot").unlink()
+        self.export("--disk", disk := pool.disks[0])
+        self.assertEqual(describe(disk / "folder/named"), facts)
+        self.assertEqual(list(contents(disk / "lost+found").values()), [b"unnamed"])
+        self.assertEqual(sorted(os.listdir(disk)), ["folder", "lost+found"])
+
+
+class Resuming(ExportTest):
+    def each_kill(self, pool, arguments, parts):
+        """Gives the pool as each kind of call leaves it, from its first use to its last, when that is never made."""
+        folders = [pool.state, *pool.disks]
+        for folder in folders:
+            run("cp", "-a", folder, f"{folder}.kept")
+        self.assertEqual(self.traced(arguments, "-e", f"trace={CHANGES}").returncode, 0)
+        calls = collections.Counter(line.split("(")[0] for line in (self.root / "trace").read_text().splitlines()[:-1])
+        self.assertGreaterEqual(len(calls), 12)
+        for call, total in calls.items():
+            for count in sorted({1 + (total - 1) * part // parts for part in range(parts + 1)}):
+                run("rm", "-rf", *folders)
+                for folder in folders:
+                    run("cp", "-a", f"{folder}.kept", folder)
+                self.kill_before(arguments, call, count)
+                yield f"{call} {count}"
+
+    def pool_on_a_loop(self, disk_count):
+        area = self.loop_disk("area", 64)  # so that a sync does not wait for the rest of the machine
+        disks = [area / f"disk{number}" for number in range(disk_count)]
+        for disk in disks:
+            disk.mkdir()
+        return self.spread_pool(disks, area / "state")
+
+    def assertWholeOrRefused(self, pool, tree):
+        try:
+            pool.mount()
+        except AssertionError:
+            self.assertRegex(pool.log.read_text().splitlines()[-1], "exported|every disk .* is missing")
+            return
+        self.assertSameTree(describe_tree(pool.path), tree)
+        pool.unmount()
+
+    def test_a_kill_before_any_kind_of_change_is_resumed_and_half_a_pool_does_not_mount(self):
+        pool, tree = self.pool_on_a_loop(2)
+        for point in self.each_kill(pool, [pool.state], 3):
+            with self.subTest(point):
+                self.assertWholeOrRefused(pool, tree)
+                self.export(pool.state)
+                self.assertSameTree(self.union(*pool.disks), tree)
+
+    def test_the_same_for_one_disk(self):
+        pool, tree = self.pool_on_a_loop(1)
+        for point in self.each_kill(pool, ["--disk", disk := pool.disks[0]], 2):
+            with self.subTest(point):
+                self.assertWholeOrRefused(pool, tree)
+                if (disk / ".lullfs").exists():
+                    self.export("--disk", disk)
+                self.assertSameTree(describe_tree(disk), tree)
+
+    def test_one_export_goes_on_through_a_power_cut_in_each_step(self):
+        filesystems = system, *disks = [self.loop_disk(name, 32) for name in ("system", "one", "two")]
+        pool, tree = self.spread_pool(disks, system / "state")
+        # With `lucky`, that filesystem happens to have written everything out, and the others have not.
+        for call, count, lucky in [("linkat", 9, disks[0]), ("syncfs", 2, system), ("syncfs", 4, None),
+                                   ("renameat2", 2, system), ("syncfs", 2, disks[1]), ("exit_group", 1, None)]:
+            self.kill_before([pool.state], call, count)
+            if lucky:
+                run("sync", "-f", lucky)
+            for filesystem in filesystems:
+                run("xfs_io", "-x", "-c", "shutdown", filesystem)
+                run("umount", filesystem)
+                self.mount_loop(filesystem)
+            self.assertIn("exported", self.refusal_to_mount(pool))
+        for disk in disks:
+            (disk / "lost+found").rmdir()
+        self.assertSameTree(self.union(*disks), tree)
+
+    def test_the_disks_can_finish_alone_if_the_catalog_dies_half_way(self):
+        pool, tree = self.spread_pool(1)
+        self.kill_before([pool.state], "linkat", 5)
+        self.lose_catalog(pool)
+        self.assertIn("lullfs-export --disk", self.rebuild(pool, 8))
+        self.export("--disk", pool.disks[0])
+        self.assertSameTree(describe_tree(pool.disks[0]), tree)
+
+
+if __name__ == "__main__":
+    main()
