@@ -54,6 +54,15 @@ int history_look_back(struct catalog *catalog, int64_t serial, bool *complete, b
 	return 0;
 }
 
+int history_touches_inodes(struct catalog *catalog, int64_t serial, bool *found)
+{
+	QUERY(query, catalog,
+	      "SELECT 1 FROM changes INDEXED BY changes_by_serial WHERE serial >= ? AND part = 0 LIMIT 1",
+	      SQL_INT(serial));
+	*found = query_next(&query);
+	return query.err;
+}
+
 int history_forget(struct catalog *catalog)
 {
 	return sql_script(catalog, "DELETE FROM changes; DELETE FROM snapshots;");

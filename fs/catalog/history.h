@@ -22,6 +22,8 @@ int history_start_at(struct catalog *catalog, int64_t serial);
 
 /* Whether every change from `serial` on is still noted, and whether there is any. */
 int history_look_back(struct catalog *catalog, int64_t serial, bool *complete, bool *changed);
+/* Whether any of those that are noted is to an inode, its names or its attributes. */
+int history_touches_inodes(struct catalog *catalog, int64_t serial, bool *found);
 /* For after changes that were not noted: every disk gets a new base. */
 int history_forget(struct catalog *catalog);
 

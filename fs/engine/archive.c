@@ -33,6 +33,12 @@ struct shelf {
 	double looked_s; /* the keeper's own */
 };
 
+enum occasion {
+	BEING_READ,
+	BEING_SYNCED,
+	CLOSING,
+};
+
 struct archive {
 	_Atomic bool held;
 	struct shelf shelves[];
@@ -140,13 +146,15 @@ void archive_stamp(struct member *member)
 		stamp(member, history_durable_serial(member->engine->catalog));
 }
 
-static int write_locked(struct member *member, bool closing)
+static int write_locked(struct member *member, enum occasion occasion)
 {
+	bool closing = occasion == CLOSING;
 	struct shelf *shelf = shelf_of(member);
 	int err = archive_writer_run(&shelf->writer,
 	                             &(struct archive_job){.disk = member->disk,
 	                                                   .base_bytes = closing ? INT64_MAX : SLICE_BYTES,
 	                                                   .compact = !closing,
+	                                                   .thrifty = occasion == BEING_READ,
 	                                                   .quiesce = !closing,
 	                                                   .stamp = stamp,
 	                                                   .context = member});
@@ -156,7 +164,7 @@ static int write_locked(struct member *member, bool closing)
 	return err;
 }
 
-void archive_write(struct member *member)
+static void write_if_awake(struct member *member, enum occasion occasion)
 {
 	struct shelf *shelf = shelf_of(member);
 	GUARD(&shelf->lock);
@@ -165,8 +173,13 @@ void archive_write(struct member *member)
 	    now_s < shelf->retry_at_s)
 		return;
 	shelf->written_s = now_s;
-	if (write_locked(member, false))
+	if (write_locked(member, occasion))
 		shelf->retry_at_s = now_s + RETRY_DELAY_S;
+}
+
+void archive_write(struct member *member)
+{
+	write_if_awake(member, BEING_SYNCED);
 }
 
 /*
@@ -180,9 +193,11 @@ void archive_keep(struct member *member)
 	double period_s = fmin(PERIOD_S, member->engine->config.idle_s / 8);
 	bool in_use = member->solid || member->last_client_s > fmax(shelf->looked_s, now_s - period_s);
 	shelf->looked_s = now_s;
-	/* A disk that is about to be settled gets its snapshot then. */
-	if (in_use && member->settle_at_s <= 0 && now_s >= shelf->written_s + period_s)
-		archive_write(member);
+	/* A disk that is about to be settled gets its snapshot then. Until then it has writing to do anyway. */
+	if (member->settle_at_s > now_s && member->settle_at_s <= now_s + period_s)
+		archive_stamp(member);
+	else if (in_use && now_s >= shelf->written_s + period_s)
+		write_if_awake(member, BEING_READ);
 }
 
 static int count_excess(struct catalog *catalog, int64_t *excess)
@@ -209,7 +224,7 @@ void archive_hold(struct engine *engine)
 static bool write_last(struct member *member)
 {
 	GUARD(&shelf_of(member)->lock);
-	return !write_locked(member, true);
+	return !write_locked(member, CLOSING);
 }
 
 /* The sound disk that has been started the least. */

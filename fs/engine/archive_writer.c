@@ -9,18 +9,21 @@ struct standing {
 	bool changed;
 };
 
-static int get_standing(struct catalog *catalog, int disk, struct standing *standing)
+static int get_standing(struct catalog *catalog, int disk, bool thrifty, struct standing *standing)
 {
 	CATALOG_GUARD(catalog);
 	int err = history_get_mark(catalog, disk, &standing->mark);
-	return err ? err
-	           : history_look_back(catalog, standing->mark.serial, &standing->continuable, &standing->changed);
+	if (!err)
+		err = history_look_back(catalog, standing->mark.serial, &standing->continuable, &standing->changed);
+	if (!err && thrifty && standing->continuable)
+		err = history_touches_inodes(catalog, standing->mark.serial, &standing->changed);
+	return err;
 }
 
 bool archive_is_current(struct catalog *catalog, int disk)
 {
 	struct standing standing;
-	return !get_standing(catalog, disk, &standing) && !standing.changed;
+	return !get_standing(catalog, disk, false, &standing) && !standing.changed;
 }
 
 static int read_records(struct catalog *catalog, struct records_cursor *cursor, struct records *records)
@@ -140,7 +143,7 @@ static bool has_outgrown(const struct history_mark *mark)
 int archive_writer_run(struct archive_writer *writer, const struct archive_job *job)
 {
 	struct standing standing;
-	int err = get_standing(writer->catalog, disk_label(job->disk)->disk, &standing);
+	int err = get_standing(writer->catalog, disk_label(job->disk)->disk, job->thrifty, &standing);
 	if (err || (!standing.changed && !(writer->staging && job->compact)))
 		return err;
 

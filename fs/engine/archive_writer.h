@@ -20,6 +20,7 @@ struct archive_job {
 	const struct disk *disk;
 	int64_t base_bytes; /* about how much of a new base may be written */
 	bool compact;       /* a snapshot whose log has outgrown its base is to be replaced */
+	bool thrifty;       /* changes that are only to the ledger, which the manifests show too, can wait */
 	bool quiesce;       /* the kernel is to have nothing left to write afterwards */
 	/* Stamps the disk with a serial that is durable. */
 	void (*stamp)(void *context, int64_t serial);
