@@ -11,6 +11,7 @@
 #include "fs/engine/nodes.h"
 #include "fs/engine/power.h"
 #include "fs/engine/recovery.h"
+#include "fs/engine/room.h"
 #include "fs/engine/space.h"
 #include "fs/engine/vnodes.h"
 
@@ -142,6 +143,7 @@ void engine_stop_copying(struct engine *engine)
 /* Goes on after an error, and returns the first. */
 static int leave_clean(struct engine *engine)
 {
+	room_prepare_to_close(engine);
 	archive_hold(engine);
 	int result = nodes_purge_orphans(engine);
 	for (size_t i = 0; i < engine->member_count; i++) {
