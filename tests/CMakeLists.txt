@@ -15,7 +15,8 @@ target_link_libraries(rig PUBLIC ${layers} PkgConfig::CMOCKA)
 # A test whose name starts with test_faults comes between the pool and the C library.
 add_library(faults OBJECT unit/faults.c)
 target_link_libraries(faults PUBLIC rig ${CMAKE_DL_LIBS})
-foreach(name malloc calloc realloc reallocarray strdup asprintf open_memstream fdopendir EVP_MD_CTX_new pthread_create)
+foreach(name malloc calloc realloc reallocarray strdup asprintf open_memstream fdopendir EVP_MD_CTX_new pthread_create
+	sqlite3_prepare_v3)
 	target_link_options(faults INTERFACE LINKER:--wrap=${name})
 endforeach()
 

@@ -41,10 +41,18 @@ int place_look(struct watch *watch, const char *path, struct place *place)
 
 struct opening {
 	char path[PATH_MAX];
+	struct label label;
 	struct disk *disk;
 	int err;
 	struct error error;
 };
+
+static int64_t run_read_label(const struct errand *errand)
+{
+	struct opening *opening = errand->output;
+	opening->err = disk_read_label(opening->path, &opening->label, &opening->error);
+	return 0;
+}
 
 static int64_t run_open(const struct errand *errand)
 {
@@ -58,19 +66,34 @@ static void close_again(const struct errand *errand, UNUSED int64_t result)
 	disk_close(((struct opening *)errand->output)->disk);
 }
 
+static int send_opening(struct watch *watch, int64_t (*run)(const struct errand *errand), const char *path,
+                        struct opening *opening, struct error *error)
+{
+	snprintf(opening->path, sizeof(opening->path), "%s", path);
+	struct errand errand = {
+		.run = run, .discard = close_again, .input = opening, .output = opening, .size = sizeof(*opening)};
+	int err = (int)watch_run(watch, &errand);
+	if (err == -ETIMEDOUT)
+		return error_set(error, err, "disk %s does not answer", path);
+	if (err)
+		return error_set_errno(error, err, "cannot open disk %s", path);
+	if (opening->err)
+		*error = opening->error;
+	return opening->err;
+}
+
+int place_read_label(struct watch *watch, const char *path, struct label *label, struct error *error)
+{
+	struct opening opening = {0};
+	int err = send_opening(watch, run_read_label, path, &opening, error);
+	*label = opening.label;
+	return err;
+}
+
 int place_open(struct watch *watch, const char *path, struct disk **disk, struct error *error)
 {
 	struct opening opening = {0};
-	snprintf(opening.path, sizeof(opening.path), "%s", path);
-	struct errand errand = {.run = run_open,
-	                        .discard = close_again,
-	                        .input = &opening,
-	                        .output = &opening,
-	                        .size = sizeof(opening)};
-	int err = (int)watch_run(watch, &errand);
-	if (err)
-		return error_set_errno(error, err, "cannot open disk %s", path);
+	int err = send_opening(watch, run_open, path, &opening, error);
 	*disk = opening.disk;
-	*error = opening.error;
-	return opening.err;
+	return err;
 }

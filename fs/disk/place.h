@@ -1,4 +1,5 @@
-/* The path where a disk should be: what is there now, and opening it. Neither waits for a filesystem that hangs. */
+/* The path where a disk should be: what is there now, and opening it. None of these waits for a filesystem that hangs.
+ */
 #pragma once
 
 #include "fs/disk/watch.h"
@@ -14,5 +15,6 @@ struct place {
 /* From the kernel's memory. It wakes nothing, and starts no automount. */
 int place_look(struct watch *watch, const char *path, struct place *place);
 
-/* disk_open, with its error left in `error`. */
+/* disk_read_label and disk_open. */
+int place_read_label(struct watch *watch, const char *path, struct label *label, struct error *error);
 int place_open(struct watch *watch, const char *path, struct disk **disk, struct error *error);

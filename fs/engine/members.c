@@ -51,18 +51,23 @@ static int list_members(struct engine *engine)
 	return err;
 }
 
+/* A disk that is not there or does not work is missing. What remounting it cannot mend stops the mount. */
+static int judge_failure(int err, const struct error *error)
+{
+	if (err == -EPROTONOSUPPORT || err == -EACCES || err == -EUSERS || err == -ENOMEM || err == -EMFILE)
+		return err;
+	log_line(LOG_WARNING, "%s", error->message);
+	return 0;
+}
+
 /* Opens the disk at the path of member `place`. found_at[i] gets `place` if it turns out to be member i. */
 static int attach(struct engine *engine, size_t place, size_t *found_at, struct error *error)
 {
 	const char *path = engine->members[place].path;
 	struct label label;
-	int err = disk_read_label(path, &label, error);
-	if (err == -EPROTONOSUPPORT || err == -EACCES || err == -ENOMEM)
-		return err;
-	if (err) {
-		log_line(LOG_WARNING, "%s", error->message);
-		return 0;
-	}
+	int err = place_read_label(engine->members[place].watch, path, &label, error);
+	if (err)
+		return judge_failure(err, error);
 
 	struct member *member = members_find(engine, label.disk);
 	if (!member || strcmp(label.pool, catalog_identity(engine->catalog)->id) != 0)
@@ -74,9 +79,9 @@ static int attach(struct engine *engine, size_t place, size_t *found_at, struct 
 		                 engine->members[found_at[index]].path, path, label.disk);
 	found_at[index] = place;
 	struct disk *disk;
-	err = disk_open(&disk, path, error);
+	err = place_open(engine->members[place].watch, path, &disk, error);
 	if (err)
-		return err;
+		return judge_failure(err, error);
 	disk_set_watch(disk, member->watch);
 	member->disk = disk;
 	return 0;
@@ -262,6 +267,8 @@ int engine_check_mount_point(const struct engine *engine, const char *path, stru
 		                 engine->state_dir);
 	for (size_t i = 0; i < engine->member_count; i++) {
 		const char *disk = engine->members[i].path;
+		if (watch_is_hung(engine->members[i].watch))
+			continue;
 		if (io_directory_within(path, disk))
 			return error_set(error, -EINVAL, "mount point %s is inside disk %s", path, disk);
 		if (io_directory_within(disk, path))

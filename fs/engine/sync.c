@@ -87,8 +87,10 @@ static int perform(struct file *file, const struct sync_job *job)
 	archive_stamp(job->member);
 	int err = catalog_err ? catalog_err : (job->waits ? sync_and_wait : sync_by_errand)(job, with_entry);
 	watch_close(job->member->watch, job->fd);
+	/* An errand that was not sent, or was given up, says nothing about the data. */
+	bool unheard = !job->waits && (err == -ETIMEDOUT || err == -ENOMEM || err == -EMFILE || err == -ENFILE);
 	if (err)
-		return catalog_err || (!job->waits && err == -ETIMEDOUT) ? err : record_failure(file, job, err);
+		return catalog_err || unheard ? err : record_failure(file, job, err);
 
 	file->synced_entry_id = job->row.id;
 	uint64_t seen = file->synced_count;

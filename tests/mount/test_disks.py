@@ -234,22 +234,40 @@ class Hanging(DiskTest):
         pool.unmount()
         run(BIN / "fsck.lullfs", "--verify", pool.state)
 
+    def fill_on_a_pool(self):
+        """Its first disk is a second pool, whose daemon can be stopped."""
+        self.inner = Pool(self.directory("inner"), [self.directory("inner/disk")])
+        self.inner.mkfs()
+        self.addCleanup(self.inner.unmount)
+        self.inner.mount()
+        return self.fill([self.inner.path, self.directory("good")])
+
+    @contextlib.contextmanager
+    def stopped(self):
+        self.inner.daemon.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.inner.daemon.pid, os.WSTOPPED | os.WNOWAIT)
+        try:
+            yield
+        finally:
+            self.inner.daemon.send_signal(signal.SIGCONT)
+
     def test_a_disk_that_answers_nothing_holds_up_no_read_that_another_can_serve(self):
-        """That disk is a second pool, whose daemon is stopped."""
-        inner = Pool(self.directory("inner"), [self.directory("inner/disk")])
-        inner.mkfs()
-        self.addCleanup(inner.unmount)
-        inner.mount()
-        pool = self.fill([inner.path, self.directory("good")])
+        pool = self.fill_on_a_pool()
         with open(pool.current_copies(self.both)[self.bad], "rb") as backing:
             os.posix_fadvise(backing.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
-        inner.daemon.send_signal(signal.SIGSTOP)
-        try:
+        with self.stopped():
             self.assertWorksAround()
             self.assertEqual(pool.health(), ["hung", "ok"])
-        finally:
-            inner.daemon.send_signal(signal.SIGCONT)
+        self.assertTakenBack()
+
+    def test_a_disk_that_hangs_at_the_mount_is_missing_until_it_answers(self):
+        pool = self.fill_on_a_pool()
+        pool.unmount()
+        with self.stopped():
+            pool.mount(WATCHFUL + FAST)
+            self.assertEqual(pool.health(), ["missing", "ok"])
+            self.assertWorksAround()
         self.assertTakenBack()
 
 

@@ -7,7 +7,8 @@ import shutil
 import socket
 import stat
 
-from harness import BIN, MIB, PoolTest, as_user, checked, data, describe_tree, libc, main, read, run, wait_for
+from harness import (BIN, MIB, PoolTest, as_user, checked, data, describe_tree, libc, main, need_root, read, run,
+                     wait_for)
 
 
 class Trouble(PoolTest):
@@ -298,6 +299,7 @@ class Privacy(PoolTest):
         self.assertSameTree(describe_tree(outside, identity=True), before)
 
     def test_all_on_the_disks_and_in_the_state_directory_is_private_and_nothing_is_set_id(self):
+        need_root()
         pool = self.new_pool(2)
         os.chown(program := pool.write("program", b"#!/bin/sh\n"), 1234, 1234)
         program.chmod(0o6755)

@@ -173,15 +173,26 @@ int wrap_asprintf(char **text, const char *format, ...)
 }
 
 static sqlite3_mem_methods sqlite_memory;
+static _Thread_local enum call_kind sqlite_kind = CALL_ALLOCATES;
+
+__typeof__(sqlite3_prepare_v3) wrap_prepare __asm__("__wrap_sqlite3_prepare_v3");
+__typeof__(sqlite3_prepare_v3) unwrapped_prepare __asm__("__real_sqlite3_prepare_v3");
+int wrap_prepare(sqlite3 *db, const char *sql, int size, unsigned flags, sqlite3_stmt **statement, const char **rest)
+{
+	sqlite_kind = CALL_COMPILES;
+	int result = unwrapped_prepare(db, sql, size, flags, statement, rest);
+	sqlite_kind = CALL_ALLOCATES;
+	return result;
+}
 
 static void *sqlite_malloc(int size)
 {
-	return carry_out(judge_call(CALL_ALLOCATES, "sqlite3_malloc", -1)) ? NULL : sqlite_memory.xMalloc(size);
+	return carry_out(judge_call(sqlite_kind, "sqlite3_malloc", -1)) ? NULL : sqlite_memory.xMalloc(size);
 }
 
 static void *sqlite_realloc(void *old, int size)
 {
-	return carry_out(judge_call(CALL_ALLOCATES, "sqlite3_realloc", -1)) ? NULL : sqlite_memory.xRealloc(old, size);
+	return carry_out(judge_call(sqlite_kind, "sqlite3_realloc", -1)) ? NULL : sqlite_memory.xRealloc(old, size);
 }
 
 void faults_install(void)

@@ -8,6 +8,7 @@
 
 enum call_kind {
 	CALL_ALLOCATES,
+	CALL_COMPILES, /* an allocation of SQLite's while it compiles SQL, which is most of them */
 	CALL_READS,
 	CALL_WRITES, /* it can find the disk full */
 };

@@ -85,28 +85,14 @@ TEST(writes_that_the_sync_before_standby_found_lost_are_never_settled)
 	assert_int_equal(engine_close(TAKE(rig->engine)), -EIO);
 }
 
-static int let_disks_fall_asleep(const struct call *call)
+/* Each piece takes as long as its pace allows, and the first sync longer than the idle time. */
+static int take_time(const struct call *call)
 {
-	if (is_plotted(call) && !atomic_fetch_add(&plot.count, 1))
-		clock_advance(&plot.rig->clock, 2 * plot.rig->engine->config.idle_s);
+	if (!strcmp(call->name, "pwrite64") && call_is_on(call, plot.pattern))
+		clock_advance(&plot.rig->clock, 100);
+	if (is_plotted(call))
+		clock_advance(&plot.rig->clock, atomic_fetch_add(&plot.count, 1) ? 100 : 1000);
 	return 0;
-}
-
-struct copying {
-	struct copier copier;
-	int64_t inos[2];
-	int err;
-	_Atomic bool done;
-};
-
-static void *copy_both(void *context)
-{
-	struct copying *copying = context;
-	for (size_t i = 0; !copying->err && i < COUNT_OF(copying->inos); i++)
-		copying->err = copier_add(&copying->copier, copying->inos[i], false);
-	copier_finish(&copying->copier);
-	copying->done = true;
-	return NULL;
 }
 
 TEST(a_source_that_falls_asleep_while_a_batch_is_finished_is_not_woken)
@@ -115,35 +101,36 @@ TEST(a_source_that_falls_asleep_while_a_batch_is_finished_is_not_woken)
 	rig_open(rig, "static", 16 * KIB);
 	int64_t vnodes[2];
 	int64_t directories[] = {rig_make_directory(rig, 1, &vnodes[0]), rig_make_directory(rig, 2, &vnodes[1])};
-	AUTO_FREE struct copying *copying = calloc(1, sizeof(*copying));
+	int64_t inos[2];
 	/* At this bandwidth a batch has room for one of them. */
 	for (int i = 0; i < 2; i++) {
-		copying->inos[i] = rig_write(rig, directories[i], 0, FILE_BYTES, 1);
+		inos[i] = rig_write(rig, directories[i], 0, FILE_BYTES, 1);
 		assert_ok(keeper_settle(member(rig, i + 1)));
 	}
 	double spin_ups = rig_look(rig)->disks[1].power.spin_ups;
 
-	copier_init(&copying->copier, member(rig, 3), "replica", COPIER_WAKES_NO_SOURCE);
-	set_plot(rig, let_disks_fall_asleep, "fsync", "*/disk3/.lullfs/vnodes/*-*");
-	pthread_t thread;
-	assert_ok(pthread_create(&thread, NULL, copy_both, copying));
-	while (!copying->done)
-		rig_advance(rig, plot.count || copying->copier.paced_until_s > clock_now_s(&rig->clock) ? 1 : 0);
-	pthread_join(thread, NULL);
+	AUTO_FREE struct copier *copier = malloc(sizeof(*copier));
+	copier_init(copier, member(rig, 3), "replica", COPIER_WAKES_NO_SOURCE);
+	set_plot(rig, take_time, "fsync", "*/disk3/.lullfs/vnodes/*-*");
+	assert_ok(copier_add(copier, inos[0], false));
+	assert_int_equal(rig_look(rig)->disks[1].state, DISK_ACTIVE);
+	assert_ok(copier_add(copier, inos[1], false));
+	assert_ok(copier_finish(copier));
 
-	assert_ok(copying->err);
 	assert_int_equal(rig_current_files(rig, vnodes[0], 3), 1);
-	assert_int_equal(copying->copier.passed_over, 1);
+	assert_int_equal(copier->passed_over, 1);
 	assert_near(rig_look(rig)->disks[1].power.spin_ups, spin_ups, 0);
 }
 
-/* Counts the lines that are written and not synced. */
-static int count_unsynced(const struct call *call)
+#define SYNCED (-1)
+
+/* The count is that of the lines written, until a sync follows them. */
+static int follow_manifest(const struct call *call)
 {
 	if (is_plotted(call))
-		plot.count++;
+		plot.count = MAX(plot.count, 0) + 1;
 	else if (!strcmp(call->name, "fsync") && call_is_on(call, plot.pattern) && plot.count > 0)
-		plot.count = -1000;
+		plot.count = SYNCED;
 	return 0;
 }
 
@@ -155,9 +142,9 @@ TEST(a_move_syncs_the_lines_that_it_adds_to_a_manifest)
 	int64_t directory = rig_make_directory(rig, 1, &vnode);
 	for (int i = 0; i < 3; i++)
 		rig_write(rig, directory, i, FILE_BYTES, 1);
-	set_plot(rig, count_unsynced, "pwrite64", "*/disk2/.lullfs/vnodes/*/manifest");
+	set_plot(rig, follow_manifest, "pwrite64", "*/disk2/.lullfs/vnodes/*/manifest");
 	rig_move(rig, vnode, 2);
-	assert_int_equal(plot.count, -1000);
+	assert_int_equal(plot.count, SYNCED);
 }
 
 TEST(a_spare_copy_stays_when_the_sleeping_disk_with_the_other_has_gone)

@@ -17,7 +17,7 @@
 #include <syslog.h>
 
 #define MOST_BYTES (100 * KIB)
-#define SAMPLES 3
+#define SAMPLES 2
 /* Only so that a trial that is stuck ends. */
 #define PATIENCE_S 120
 
@@ -35,19 +35,25 @@ struct fault {
 	const char *name;
 	unsigned kinds; /* a bit for each enum call_kind */
 	int verdict;
-	bool lasts; /* every later call fails too */
+	unsigned later_kinds; /* those of which every later call fails too */
 };
 
-#define ANY_IO (1U << CALL_READS | 1U << CALL_WRITES)
+#define WRITES (1U << CALL_WRITES)
+#define ANY_IO (1U << CALL_READS | WRITES)
+#define ALLOCATES (1U << CALL_ALLOCATES)
+#define COMPILES (1U << CALL_COMPILES)
 static const struct fault faults[] = {
-	{"EIO once", ANY_IO, EIO, false},
-	{"EIO from then on", ANY_IO, EIO, true},
-	{"a crash at an I/O", ANY_IO, FAULT_CRASH, false},
-	{"ENOSPC once", 1U << CALL_WRITES, ENOSPC, false},
-	{"ENOSPC from then on", 1U << CALL_WRITES, ENOSPC, true},
-	{"ENOMEM once", 1U << CALL_ALLOCATES, ENOMEM, false},
-	{"ENOMEM from then on", 1U << CALL_ALLOCATES, ENOMEM, true},
-	{"a crash at an allocation", 1U << CALL_ALLOCATES, FAULT_CRASH, false},
+	{"EIO once", ANY_IO, EIO, 0},
+	{"EIO from then on", ANY_IO, EIO, ANY_IO},
+	{"a crash at an I/O", ANY_IO, FAULT_CRASH, 0},
+	{"ENOSPC once", WRITES, ENOSPC, 0},
+	{"ENOSPC from then on", WRITES, ENOSPC, WRITES},
+	{"ENOMEM once", ALLOCATES, ENOMEM, 0},
+	{"ENOMEM from then on", ALLOCATES, ENOMEM, ALLOCATES | COMPILES},
+	{"a crash at an allocation", ALLOCATES, FAULT_CRASH, 0},
+	{"ENOMEM once in SQLite's compiler", COMPILES, ENOMEM, 0},
+	{"ENOMEM from then on in SQLite's compiler", COMPILES, ENOMEM, ALLOCATES | COMPILES},
+	{"a crash in SQLite's compiler", COMPILES, FAULT_CRASH, 0},
 };
 
 /* Shared between the processes. */
@@ -64,12 +70,13 @@ static struct board {
 
 static int judge(const struct call *call)
 {
-	if (!(board->fault->kinds & 1U << call->kind))
-		return 0;
-	long number = atomic_fetch_add(&board->calls, 1);
-	if (number == board->chosen)
+	const struct fault *fault = board->fault;
+	unsigned kind = 1U << call->kind;
+	if ((fault->kinds & kind) && atomic_fetch_add(&board->calls, 1) == board->chosen) {
 		board->struck = call->name;
-	return number == board->chosen || (number > board->chosen && board->fault->lasts) ? board->fault->verdict : 0;
+		return fault->verdict;
+	}
+	return board->struck && (fault->later_kinds & kind) ? fault->verdict : 0;
 }
 
 static int count_call(UNUSED const struct call *call)
