@@ -22,9 +22,16 @@ static int64_t run_open(const struct errand *errand)
 	return backing_open(errand->disk, &errand->name);
 }
 
-int errand_open(const struct disk *disk, const struct backing_name *name)
+int errand_open(const struct disk *disk, const struct backing_name *name, double wait_s)
 {
-	return (int)send_errand(disk, (struct errand){.run = run_open, .discard = close_result, .name = *name});
+	return (int)send_errand(
+		disk, (struct errand){.run = run_open, .discard = close_result, .wait_s = wait_s, .name = *name});
+}
+
+static int remove_with_mark(const struct disk *disk, const struct backing_name *name)
+{
+	int err = backing_remove(disk, name);
+	return err ? err : pending_remove(disk, name);
 }
 
 static int64_t run_create(const struct errand *errand)
@@ -33,15 +40,17 @@ static int64_t run_create(const struct errand *errand)
 	return err ? err : backing_create(errand->disk, &errand->name);
 }
 
-int errand_create(const struct disk *disk, const struct backing_name *name)
+/* Its row may have been swept by now. */
+static void undo_create(const struct errand *errand, int64_t fd)
 {
-	return (int)send_errand(disk, (struct errand){.run = run_create, .discard = close_result, .name = *name});
+	close((int)fd);
+	remove_with_mark(errand->disk, &errand->name);
 }
 
-static int remove_with_mark(const struct disk *disk, const struct backing_name *name)
+int errand_create(const struct disk *disk, const struct backing_name *name, double wait_s)
 {
-	int err = backing_remove(disk, name);
-	return err ? err : pending_remove(disk, name);
+	return (int)send_errand(
+		disk, (struct errand){.run = run_create, .discard = undo_create, .wait_s = wait_s, .name = *name});
 }
 
 int errand_remove(const struct disk *disk, const struct backing_name *name)
@@ -65,10 +74,21 @@ static int64_t run_stat(const struct errand *errand)
 	return backing_stat(*errand->fd, errand->output);
 }
 
-int errand_stat(const struct disk *disk, int fd, struct backing_status *status)
+int errand_stat(const struct disk *disk, int fd, struct backing_status *status, double wait_s)
 {
-	return (int)send_errand(disk,
-	                        (struct errand){.run = run_stat, .fd = &fd, .output = status, .size = sizeof(*status)});
+	struct errand errand = {
+		.run = run_stat, .wait_s = wait_s, .fd = &fd, .output = status, .size = sizeof(*status)};
+	return (int)send_errand(disk, errand);
+}
+
+static int64_t run_prove_writable(const struct errand *errand)
+{
+	return backing_prove_writable(*errand->fd);
+}
+
+int errand_prove_writable(const struct disk *disk, int fd, double wait_s)
+{
+	return (int)send_errand(disk, (struct errand){.run = run_prove_writable, .wait_s = wait_s, .fd = &fd});
 }
 
 static int64_t run_read(const struct errand *errand)

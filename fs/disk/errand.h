@@ -1,20 +1,21 @@
 /*
  * I/O on a watched disk for threads that must not get stuck on it. Each does what its namesake does, or returns
- * -ETIMEDOUT, and may then still take effect later.
+ * -ETIMEDOUT, and may then still take effect later. One with a `wait_s` above 0 gives up after so long, hung or not,
+ * and then leaves nothing behind.
  */
 #pragma once
 
 #include "fs/disk/manifest.h"
 #include "fs/disk/watch.h"
 
-int errand_open(const struct disk *disk, const struct backing_name *name);
+int errand_open(const struct disk *disk, const struct backing_name *name, double wait_s);
 /* The file's pending mark is made before it, and removed after it. */
-int errand_create(const struct disk *disk, const struct backing_name *name);
+int errand_create(const struct disk *disk, const struct backing_name *name, double wait_s);
 int errand_remove(const struct disk *disk, const struct backing_name *name);
 int errand_list_marks(const struct disk *disk, struct backing_name *names, size_t capacity);
 
-int errand_stat(const struct disk *disk, int fd, struct backing_status *status);
-/* With a `wait_s` above 0 it gives up after so long, hung or not. */
+int errand_stat(const struct disk *disk, int fd, struct backing_status *status, double wait_s);
+int errand_prove_writable(const struct disk *disk, int fd, double wait_s);
 int errand_read(const struct disk *disk, int fd, void *buffer, size_t size, int64_t offset, double wait_s);
 int errand_change(const struct disk *disk, int fd, const struct change *change);
 int64_t errand_seek(const struct disk *disk, int fd, int64_t offset, int whence);

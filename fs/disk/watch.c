@@ -44,7 +44,8 @@ struct watch {
 	size_t queued;
 	size_t helpers;
 	size_t idle_helpers;
-	size_t late_errands; /* deserted, and yet to have their effect */
+	_Atomic size_t late_errands; /* deserted, and not ended; can be read without the lock */
+	size_t late_effects;         /* those of them that will leave one */
 	bool closing;
 };
 
@@ -71,7 +72,7 @@ static void update_due(struct watch *watch)
 	const struct watched_call *slow = watch->calls[WATCH_SLOW];
 	double due_s =
 		fmin(quick ? quick->due_s : HUGE_VAL, slow ? fmax(slow->due_s, watch->writing_until_s) : HUGE_VAL);
-	watch->due_s = watch->late_errands ? 0 : due_s;
+	watch->due_s = watch->late_effects ? 0 : due_s;
 }
 
 static bool is_hung(struct watch *watch)
@@ -94,6 +95,11 @@ bool watch_is_hung(struct watch *watch)
 		return false;
 	GUARD(&watch->lock);
 	return is_hung(watch);
+}
+
+bool watch_is_late(const struct watch *watch)
+{
+	return watch->late_errands;
 }
 
 void watch_enter(struct watched_call *call, struct watch *watch, enum watch_length length)
@@ -134,10 +140,13 @@ static void perform(struct watch *watch, struct job *job)
 		return;
 
 	pthread_mutex_unlock(&watch->lock);
-	if (job->errand.discard && job->result >= 0)
+	if (job->errand.discard && job->result >= 0) {
+		WATCH(watch, job->errand.length);
 		job->errand.discard(&job->errand, job->result);
+	}
 	pthread_mutex_lock(&watch->lock);
-	watch->late_errands -= has_effect(job);
+	watch->late_errands--;
+	watch->late_effects -= has_effect(job);
 	update_due(watch);
 	free(job);
 }
@@ -184,7 +193,8 @@ static void hand_over(struct watch *watch, struct job *job)
 static void desert(struct watch *watch, struct job *job)
 {
 	job->deserted = true;
-	watch->late_errands += has_effect(job);
+	watch->late_errands++;
+	watch->late_effects += has_effect(job);
 	update_due(watch);
 }
 

@@ -23,6 +23,8 @@ bool watch_free(struct watch *watch);
 
 /* From when a call is overdue until it, and every errand that was given up meanwhile, has returned. */
 bool watch_is_hung(struct watch *watch);
+/* While any errand that was given up has not returned. That can be long before the disk counts as hung. */
+bool watch_is_late(const struct watch *watch);
 
 struct watched_call {
 	struct watched_call *prev, *next;
@@ -44,7 +46,7 @@ struct errand {
 	/* Releases what a `run` that succeeded has made, if nobody waits for it any more. May be NULL. */
 	void (*discard)(const struct errand *errand, int64_t result);
 	enum watch_length length;
-	double wait_s; /* above 0 for one that changes nothing, and is not worth waiting longer for */
+	double wait_s; /* above 0 to give up after so long; with `discard`, it must then leave no effect */
 
 	const int *fd;     /* NULL for none */
 	const void *input; /* `size` bytes for `run`, or NULL */

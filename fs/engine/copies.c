@@ -43,9 +43,10 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 		const struct member *member = file->copies[i].member;
 		if (!member_is_present(member))
 			continue;
-		int rank = 64 * !file->copies[i].suspect + 32 * !watch_is_hung(member->watch) +
-		           16 * (to_change && !member_is_failing(member)) + 8 * power_is_awake(member) +
-		           4 * (member == favourite) + 2 * (member == destination) + (member == file->vnode->home);
+		int rank = 128 * !file->copies[i].suspect + 64 * !watch_is_hung(member->watch) +
+		           32 * (to_change && !member_is_failing(member)) + 16 * power_is_awake(member) +
+		           8 * !watch_is_late(member->watch) + 4 * (member == favourite) + 2 * (member == destination) +
+		           (member == file->vnode->home);
 		if (rank > best_rank) {
 			best = &file->copies[i];
 			best_rank = rank;
@@ -82,7 +83,7 @@ struct file_copy *file_choose_copy_to_read(const struct file *file)
 
 	for (size_t i = 0; i < file->copy_count; i++) {
 		struct file_copy *copy = &file->copies[i];
-		if (!copy->suspect && power_is_awake(copy->member) &&
+		if (!copy->suspect && power_is_awake(copy->member) && !watch_is_late(copy->member->watch) &&
 		    load_backlog_s(copy->member) < load_backlog_s(best->member))
 			best = copy;
 	}
@@ -100,11 +101,22 @@ bool file_must_wait(struct file *file, const struct file_copy *copy, const struc
 	return true;
 }
 
+double file_wait_s(const struct file *file, const struct file_copy *copy, const struct caller *caller)
+{
+	for (size_t i = 0; !caller->own_work && i < file->copy_count; i++) {
+		const struct file_copy *twin = &file->copies[i];
+		if (twin != copy && !twin->suspect && power_is_awake(twin->member) &&
+		    !watch_is_late(twin->member->watch))
+			return SHORT_WAIT_S;
+	}
+	return 0;
+}
+
 static int open_copy(struct file *file, const struct file_copy *copy, const struct caller *caller)
 {
 	struct backing_name name = backing_name_of(&copy->row);
 	if (!file_must_wait(file, copy, caller))
-		return errand_open(copy->member->disk, &name);
+		return errand_open(copy->member->disk, &name, file_wait_s(file, copy, caller));
 	WATCH(copy->member->watch, WATCH_QUICK);
 	return backing_open(copy->member->disk, &name);
 }
@@ -132,7 +144,7 @@ static int stat_copy(struct file *file, const struct file_copy *copy, const stru
                      struct backing_status *status)
 {
 	if (!disk_is_local(copy->member->disk) && !file_must_wait(file, copy, caller))
-		return errand_stat(copy->member->disk, copy->fd, status);
+		return errand_stat(copy->member->disk, copy->fd, status, file_wait_s(file, copy, caller));
 	WATCH(copy->member->watch, WATCH_QUICK);
 	return backing_stat(copy->fd, status);
 }

@@ -93,6 +93,8 @@ struct file_copy *file_choose_copy_to_change(const struct file *file);
 struct file_copy *file_choose_copy_to_read(const struct file *file);
 /* Whether `caller` is to do its I/O on `copy` itself, under WATCH, and not by errand: it has nowhere else to turn. */
 bool file_must_wait(struct file *file, const struct file_copy *copy, const struct caller *caller);
+/* The `wait_s` for an errand on `copy`: short for a client if a sound copy is on another awake disk, and else 0. */
+double file_wait_s(const struct file *file, const struct file_copy *copy, const struct caller *caller);
 /* Notes an access to the copy's disk. Returns a descriptor that lasts while the lock is held, or -errno. */
 int file_access_copy(struct file *file, struct file_copy *copy, const struct caller *caller);
 /* The same, after checking that the copy has the file's size. */

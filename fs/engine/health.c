@@ -34,7 +34,8 @@ enum disk_health health_of(const struct member *member)
 		return HEALTH_HUNG;
 	if (member->read_only)
 		return HEALTH_READ_ONLY;
-	return member_is_failing(member) || disk_has_lost_writes(member->disk) ? HEALTH_FAILING : HEALTH_OK;
+	bool erred = engine_now_s(member->engine) < member->failing_until_s;
+	return erred || disk_has_lost_writes(member->disk) ? HEALTH_FAILING : HEALTH_OK;
 }
 
 static bool is_the_disks_fault(int err)

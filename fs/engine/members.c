@@ -197,7 +197,7 @@ const char *member_why_not_commanded(const struct member *member)
 
 bool member_is_failing(const struct member *member)
 {
-	return member->absent || member->read_only || watch_is_hung(member->watch) ||
+	return member->absent || member->read_only || watch_is_late(member->watch) || watch_is_hung(member->watch) ||
 	       engine_now_s(member->engine) < member->failing_until_s;
 }
 

@@ -8,8 +8,6 @@
 
 #include <stdatomic.h>
 
-/* How long, in real time, a read waits for one disk when another that is awake has the same. */
-#define SHORT_WAIT_S 2.0
 #define COPY_BUFFER_BYTES MIB
 /* copy_file_range(2) may do less than it was asked, and cannot be interrupted while it is here. */
 #define COPY_LIMIT_BYTES (256 * MIB)
@@ -40,14 +38,6 @@ static int read_copy(struct file *file, struct file_copy *copy, const struct req
 		return file_report_damage(copy, err);
 	load_note(file, copy->member, request->offset, (int64_t)request->size, false);
 	return 0;
-}
-
-static bool has_awake_twin(const struct file *file, const struct file_copy *copy)
-{
-	for (size_t i = 0; i < file->copy_count; i++)
-		if (&file->copies[i] != copy && !file->copies[i].suspect && power_is_awake(file->copies[i].member))
-			return true;
-	return false;
 }
 
 /* After `best` has given `err`: the sound copies on awake disks, the other sound ones, and last the suspect ones. */
@@ -88,7 +78,7 @@ static ssize_t read_any_copy(struct file *file, const struct caller *caller, voi
 	struct file_copy *best = file_choose_copy_to_read(file);
 	if (!best || (best->suspect && file_has_sound_copy(file)))
 		return -EIO;
-	int err = read_copy(file, best, &request, has_awake_twin(file, best) ? SHORT_WAIT_S : 0);
+	int err = read_copy(file, best, &request, file_wait_s(file, best, caller));
 	if (err)
 		err = read_other_copy(file, best, &request, err);
 	return err ? err : (ssize_t)size;

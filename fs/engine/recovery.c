@@ -18,8 +18,8 @@
 static int look_at(const struct member *member, const struct copy *copy, struct backing_status *status)
 {
 	struct backing_name name = backing_name_of(copy);
-	int fd = errand_open(member->disk, &name);
-	int err = fd < 0 ? fd : errand_stat(member->disk, fd, status);
+	int fd = errand_open(member->disk, &name, 0);
+	int err = fd < 0 ? fd : errand_stat(member->disk, fd, status, 0);
 	watch_close(member->watch, fd);
 	return err;
 }

@@ -17,6 +17,8 @@
 #include "placement/hub.h"
 
 #define WAKE_LOG_LENGTH 64
+/* How long, in real time, a client waits for one disk when another that is awake would do as well. */
+#define SHORT_WAIT_S 2.0
 
 /* Disk time that clients used. */
 struct meter {

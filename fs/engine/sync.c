@@ -34,7 +34,7 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 	/* An errand may be given up, so it must not use up the one report of an error that the file's own gets. */
 	struct backing_name name = backing_name_of(&copy->row);
 	job->waits = file_must_wait(file, copy, caller);
-	fd = job->waits ? check_fd(fcntl(fd, F_DUPFD_CLOEXEC, 0)) : errand_open(copy->member->disk, &name);
+	fd = job->waits ? check_fd(fcntl(fd, F_DUPFD_CLOEXEC, 0)) : errand_open(copy->member->disk, &name, 0);
 	if (fd < 0)
 		return fd;
 	job->fd = fd;

@@ -97,7 +97,7 @@ static int stage(struct transfer *transfer)
 	power_access(target, transfer->config.caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
 	transfer->mirror.disk = target->disk;
-	transfer->mirror.fd = errand_create(target->disk, &name);
+	transfer->mirror.fd = errand_create(target->disk, &name, 0);
 	return on_target(transfer, MIN(transfer->mirror.fd, 0));
 }
 

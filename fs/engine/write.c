@@ -74,7 +74,7 @@ static int64_t needed_bytes(const struct change *change)
 	return change->kind == CHANGE_ALLOCATE && (change->mode & FALLOC_FL_PUNCH_HOLE) ? 0 : change->length;
 }
 
-/* When every disk has given errors lately, one that still answers is better than none. */
+/* When every disk is slow or has given errors lately, one that still answers is better than none. */
 static struct member *choose_first_disk(const struct file *file, int64_t bytes)
 {
 	struct member *best = redirect_choose_disk(file, bytes);
@@ -82,10 +82,25 @@ static struct member *choose_first_disk(const struct file *file, int64_t bytes)
 		return best;
 	for (size_t i = 0; i < file->engine->member_count; i++) {
 		struct member *member = &file->engine->members[i];
-		if (health_of(member) == HEALTH_FAILING && (!best || member->failing_until_s < best->failing_until_s))
+		enum disk_health health = health_of(member);
+		if ((health == HEALTH_OK || health == HEALTH_FAILING) &&
+		    (!best || member->failing_until_s < best->failing_until_s))
 			best = member;
 	}
 	return best;
+}
+
+/* Without redirection a file goes home even if that has to spin up. */
+static double wait_for_first_copy_s(const struct member *chosen, int64_t bytes)
+{
+	const struct engine *engine = chosen->engine;
+	for (size_t i = 0; engine->config.redirect && i < engine->member_count; i++) {
+		const struct member *other = &engine->members[i];
+		if (power_is_awake(other) && !member_is_failing(other) && !space_is_shared(other, chosen) &&
+		    space_room_bytes(other) >= bytes)
+			return SHORT_WAIT_S;
+	}
+	return 0;
 }
 
 static int why_no_disk(const struct engine *engine)
@@ -126,9 +141,10 @@ static int create_first_copy(struct file *file, struct attempt *attempt)
 	if (err)
 		return err;
 
+	double wait_s = wait_for_first_copy_s(attempt->member, needed_bytes(attempt->change));
 	power_access(attempt->member, attempt->caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
-	int fd = errand_create(attempt->member->disk, &name);
+	int fd = errand_create(attempt->member->disk, &name, wait_s);
 	if (fd < 0) {
 		health_note(attempt->member, fd);
 		bool may_retry = fd == -ETIMEDOUT || (!last_resort && member_is_failing(attempt->member));
@@ -178,7 +194,7 @@ static int mark_writing(struct catalog *catalog, const struct copy *chosen, bool
  */
 static int prove_copy(struct file *file, struct file_copy *copy, struct attempt *attempt)
 {
-	int err = errand_on_file(copy->member->disk, WATCH_QUICK, backing_prove_writable, copy->fd);
+	int err = errand_prove_writable(copy->member->disk, copy->fd, file_wait_s(file, copy, attempt->caller));
 	if (!err || err == -EPERM || err == -EACCES) /* some filesystems take no times */
 		return 0;
 	attempt->member = copy->member;
@@ -210,25 +226,27 @@ static int claim_copy(struct file *file, struct attempt *attempt)
 	return err;
 }
 
-/* Whether the making of its first copy failed, and the catalog could not take that in. */
-static bool lacks_first_copy(const struct file *file, const struct attempt *attempt)
+/* Empties a file whose first copy could not be made, if the catalog could not take that in at the time. */
+static int forget_unmade_copy(struct file *file, const struct attempt *attempt)
 {
 	const struct file_copy *copy = file->copies;
 	if (file->size || file->copy_count != 1 || copy->row.unsettled != COPY_WRITING ||
 	    !member_is_present(copy->member))
-		return false;
+		return 0;
+	if (watch_is_late(copy->member->watch)) /* it may yet appear, only to be removed again */
+		return -ETIMEDOUT;
 	power_access(copy->member, attempt->caller, file->ino);
 	struct backing_name name = backing_name_of(&copy->row);
-	int fd = errand_open(copy->member->disk, &name);
+	int fd = errand_open(copy->member->disk, &name, 0);
 	watch_close(copy->member->watch, fd);
-	return fd == -ENOENT;
+	return fd == -ENOENT ? empty(file) : 0;
 }
 
 static int begin_writing(struct file *file, struct attempt *attempt)
 {
 	if (file->writing)
 		return 0;
-	int err = lacks_first_copy(file, attempt) ? empty(file) : 0;
+	int err = forget_unmade_copy(file, attempt);
 	if (!err)
 		err = file->copy_count || file->size ? claim_copy(file, attempt) : create_first_copy(file, attempt);
 	if (!err)

@@ -216,6 +216,13 @@ class Hanging(DiskTest):
         self.assertEqual(read(pool.path / "waits/file"), b"before after")
         self.assertTakenBack()
 
+    def test_clients_turn_to_a_disk_that_is_awake_long_before_the_other_counts_as_hung(self):
+        pool = self.fill(self.loops(), FAST + ",hung=1d")
+        with self.frozen(self.bad):
+            self.assertWorksAround()
+            self.assertEqual(pool.health(), ["ok", "ok"])
+        self.assertTakenBack()
+
     def test_a_target_that_freezes_fails_the_move_and_holds_up_neither_a_writer_nor_the_unmount(self):
         pool = self.fill(self.loops(), "bandwidth=20k")
         self.append(self.other, data(2 * MIB))
@@ -258,7 +265,7 @@ class Hanging(DiskTest):
 
         with self.stopped():
             self.assertWorksAround()
-            self.assertEqual(pool.health(), ["hung", "ok"])
+            self.await_health("hung")
         self.assertTakenBack()
 
     def test_a_disk_that_hangs_at_the_mount_is_missing_until_it_answers(self):

@@ -440,6 +440,7 @@ void trial_try_calls(struct rig *rig, const struct trial_work *work)
 	copy_promises(board->at_start, board->promises);
 
 	long samples = number_from_environment("LULLFS_SAMPLES", SAMPLES);
+	long compiler_samples = number_from_environment("LULLFS_COMPILER_SAMPLES", samples);
 	unsigned short random[3] = {(unsigned short)number_from_environment("LULLFS_SEED", 1)};
 	long calls = 0;
 	for (size_t i = 0; i < COUNT_OF(faults); i++) {
@@ -450,7 +451,8 @@ void trial_try_calls(struct rig *rig, const struct trial_work *work)
 		}
 		assert_true(calls > SAMPLES);
 
-		long stride = samples ? MAX(calls / samples, 1) : 1;
+		long wanted = faults[i].kinds == COMPILES ? compiler_samples : samples;
+		long stride = wanted ? MAX(calls / wanted, 1) : 1;
 		long tried = 0;
 		long chosen = nrand48(random) % stride;
 		for (bool struck = true; struck || chosen < calls; chosen += stride)

@@ -24,7 +24,10 @@ struct trial_work {
 	void (*confirm)(struct trial *trial); /* after a run without a fault, that it did what it is meant to */
 };
 
-/* For each fault it tries about $LULLFS_SAMPLES calls, which $LULLFS_SEED picks; with 0 of them, every call. */
+/*
+ * For each fault it tries about $LULLFS_SAMPLES calls, which $LULLFS_SEED picks; with 0 of them, every call.
+ * $LULLFS_COMPILER_SAMPLES sets another number for the allocations of SQLite's compiler.
+ */
 void trial_try_calls(struct rig *rig, const struct trial_work *work);
 
 /* These keep the promises up to date. They make and open the file if need be, and return 0 or -errno. */
