@@ -1,0 +1,84 @@
+"""The pool's disks under SnapRAID, configured and restored as docs/recovery.md says."""
+
+import re
+import shutil
+
+from harness import KIB, data, main, read, run, unavailable
+from rescue import RescueTest, survey
+
+EXCLUDED = "/.lullfs/snapshot*", "/.lullfs/stamp.*", "/.lullfs/pending/", "/lost+found/"
+
+
+class UnderSnapraid(RescueTest):
+    def setUp(self):
+        super().setUp()
+        if not shutil.which("snapraid"):
+            unavailable("this test needs snapraid")
+        disks = [self.loop_disk(f"disk{number}", 16) for number in range(3)]
+        parity = self.loop_disk("parity", 32)
+        (self.root / "snapraid.conf").write_text("\n".join(
+            [f"parity {parity}/snapraid.parity", f"content {self.root}/content", f"content {parity}/content",
+             "blocksize 16"] + [f"data d{number} {disk}" for number, disk in enumerate(disks)]
+            + [f"exclude {pattern}" for pattern in EXCLUDED] + [""]))
+        self.pool = pool = self.new_pool(disks, ["--slots", "1000"])
+        for number, disk in enumerate(disks):
+            self.put(pool, f"{number}/file", data(200 * KIB, number), disk)
+        pool.remount()
+        self.snapraid("sync")
+
+    def snapraid(self, *arguments, check=True):
+        return run("snapraid", "-c", self.root / "snapraid.conf", *arguments, check=check).stdout
+
+    def differences(self):
+        counts = re.findall(r"^ +(\d+) (added|removed|updated|moved|copied)$", self.snapraid("diff", check=False), re.M)
+        self.assertEqual(len(counts), 5)
+        return {kind: int(count) for count, kind in counts if int(count)}
+
+    def replace_disk(self, number):
+        self.pool.unmount()
+        run("umount", disk := self.pool.disks[number])
+        run("mkfs.ext4", "-qF", f"{disk}.img")
+        self.mount_loop(disk)
+        self.snapraid("-d", f"d{number}", "fix", check=False)
+
+    def test_names_cost_no_parity_and_a_move_only_adds_files(self):
+        pool = self.pool
+        (pool.path / "0").rename(pool.path / "renamed")
+        (pool.path / "1/file").chmod(0o600)
+        pool.remount()
+        self.assertEqual(self.differences(), {})
+        pool.move(pool.path / "renamed/file", pool.disks[1])
+        self.assertEqual(self.differences(), {"added": 2})  # the copy and its manifest
+
+    def test_a_dead_disk_is_restored_and_the_pool_takes_it_back(self):
+        pool = self.pool
+        pool.move(pool.path / "2/file", pool.disks[0])
+        before = survey(pool.path)
+        self.replace_disk(0)
+        self.assertIn("is missing, and another is sound", self.fsck(pool, 1, "--repair", "--verify"))
+        self.fsck(pool, 0, "--verify")
+        pool.mount()
+        self.assertSameTree(survey(pool.path), before)
+
+    def test_what_came_after_the_last_sync_is_named_as_lost_and_the_rest_is_back(self):
+        pool = self.pool
+        self.put(pool, "late/file", b"after the sync", pool.disks[0])
+        self.replace_disk(0)
+        self.assertRegex(self.fsck(pool, 4, "--repair", "--verify"), "/late/file: its copy .* is missing; there is no")
+        pool.mount()
+        self.assertSameBytes(read(pool.path / "0/file"), data(200 * KIB, 0))
+        (pool.path / "late/file").unlink()
+        pool.unmount()
+        self.fsck(pool, 0)
+
+    def test_a_copy_that_leaves_one_disk_keeps_another_from_being_restored_until_the_next_sync(self):
+        pool = self.pool
+        pool.move(path := pool.path / "1/file", pool.disks[2])
+        with open(path, "r+b") as file:
+            file.write(b"which outdates the copy that was left behind")
+        self.replace_disk(0)
+        self.assertRegex(self.fsck(pool, 4), "/0/file: its copy .* is missing; there is no sound one")
+
+
+if __name__ == "__main__":
+    main()
