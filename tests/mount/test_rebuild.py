@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import random
 import shutil
 import sqlite3
 
@@ -10,6 +11,7 @@ from harness import BIN, KIB, MIB, data, main, read, run, wait_for
 from jbod import FAST_CLOCK, JbodTest
 from rescue import PIN, RescueTest, contents, fingerprint, survey
 
+ROUNDS = int(os.environ.get("LULLFS_REBUILD_ROUNDS", 6))
 TABLES = "inodes", "entries", "xattrs", "pins", "copies", "vnodes", "holdings", "disks"
 
 
@@ -216,6 +218,47 @@ class AfterACrash(RebuildTest):
         self.mount_sound(pool)
         self.assertSameBytes(read(pool.path / "link"), data(MIB, "named"))
         self.assertTrue(data(MIB) in contents(pool.path).values())
+
+    def act_at_random(self, pool, dice):
+        files = sorted(pool.path.glob("[0-9]*/*"))
+        name, bytes_ = f"{dice.randrange(4)}/{dice.randrange(12)}", dice.randbytes(dice.randrange(20, 9000))
+        (pool.path / name).parent.mkdir(exist_ok=True)
+        action, path = dice.randrange(11) if files else 0, dice.choice(files or [None])
+        if action < 2:
+            pool.write(name, bytes_)
+        elif action < 5:
+            with open(path, dice.choice(["r+b", "ab"])) as file:
+                file.write(bytes_[:20])
+        elif action < 8:
+            pool.move(path, dice.choice(pool.disks))
+        elif action == 8:
+            os.rename(path, pool.path / name)
+        elif action == 9:
+            path.unlink()
+        else:
+            pool.command(dice.choice(["sleep", "wake"]), pool.path, dice.choice(pool.disks))
+
+    def test_a_crash_at_random_loses_no_contents_and_leaves_none_outdated(self):
+        pool = self.new_pool([self.loop_disk(f"disk{number}", 32) for number in range(3)], options=None)
+
+        def by_inode():
+            return {path.stat().st_ino: read(path) for path in pool.path.rglob("*") if path.is_file()}
+
+        pool.mount()
+        for seed in range(ROUNDS):
+            dice = random.Random(seed)
+            for _ in range(dice.randrange(5, 60)):
+                self.act_at_random(pool, dice)
+            before = by_inode()
+            pool.kill()
+            self.lose_catalog(pool)
+            result = run(BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks, check=False)
+            self.assertIn(result.returncode, (0, 1), result)
+            self.mount_sound(pool)
+            after = by_inode()
+            for ino, bytes_ in before.items():
+                self.assertTrue(after[ino] == bytes_ if ino in after else bytes_ in after.values(), (seed, ino, result))
+            shutil.rmtree(pool.path / "lost+found", ignore_errors=True)
 
 
 class WithADiskMissing(RebuildTest):
