@@ -24,10 +24,19 @@ bool tree_has_room(const struct disk *disk, int64_t bytes)
 	return fd >= 0 && !fallocate(fd, 0, 0, bytes);
 }
 
+/* SQLite would follow one in place of the catalog that an export keeps there. */
+static int refuse_symlink(void *dir_fd, const char *name)
+{
+	struct tree_status status;
+	int err = tree_stat(*(int *)dir_fd, name, &status);
+	return !err && S_ISLNK(status.stat.st_mode) ? -ELOOP : err;
+}
+
 int tree_begin_export(const struct disk *disk)
 {
 	AUTO_CLOSE int fd = disk_open_private(disk, STAMP_EXPORTING_NAME, true);
-	return fd < 0 ? fd : check_call(fsync(disk_private_fd(disk)));
+	int err = fd < 0 ? fd : tree_list(fd, refuse_symlink, &fd);
+	return err ? err : check_call(fsync(disk_private_fd(disk)));
 }
 
 /* Returns a descriptor of a directory that is open to this user, and that passes on no ACL and no group. */

@@ -1,6 +1,7 @@
 #include "fs/engine/archive.h"
 
 #include "base/log.h"
+#include "fs/catalog/inodes.h"
 #include "fs/engine/archive_writer.h"
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
@@ -14,6 +15,8 @@
 #define RETRY_DELAY_S 3600.0
 /* Of a new base, at one time: well under a second of the disk's time. */
 #define SLICE_BYTES (32 * MIB)
+/* A base of no more than so many takes about a slice. */
+#define SMALL_POOL_INODES 250000
 #define LEAST_KEPT_NOTES 16384
 #define PRUNE_BATCH_NOTES 4096
 
@@ -146,18 +149,17 @@ void archive_stamp(struct member *member)
 		stamp(member, history_durable_serial(member->engine->catalog));
 }
 
-static int write_locked(struct member *member, enum occasion occasion)
+static int write_locked(struct member *member, enum occasion occasion, int64_t base_bytes)
 {
 	bool closing = occasion == CLOSING;
 	struct shelf *shelf = shelf_of(member);
-	int err = archive_writer_run(&shelf->writer,
-	                             &(struct archive_job){.disk = member->disk,
-	                                                   .base_bytes = closing ? INT64_MAX : SLICE_BYTES,
-	                                                   .compact = !closing,
-	                                                   .thrifty = occasion == BEING_READ,
-	                                                   .quiesce = !closing,
-	                                                   .stamp = stamp,
-	                                                   .context = member});
+	int err = archive_writer_run(&shelf->writer, &(struct archive_job){.disk = member->disk,
+	                                                                   .base_bytes = base_bytes,
+	                                                                   .compact = !closing,
+	                                                                   .thrifty = occasion == BEING_READ,
+	                                                                   .quiesce = !closing,
+	                                                                   .stamp = stamp,
+	                                                                   .context = member});
 	if (err)
 		log_line(LOG_WARNING, "cannot update the catalog's snapshot on disk %s: %s", member->path,
 		         strerror(-err));
@@ -173,7 +175,7 @@ static void write_if_awake(struct member *member, enum occasion occasion)
 	    now_s < shelf->retry_at_s)
 		return;
 	shelf->written_s = now_s;
-	if (write_locked(member, occasion))
+	if (write_locked(member, occasion, SLICE_BYTES))
 		shelf->retry_at_s = now_s + RETRY_DELAY_S;
 }
 
@@ -221,44 +223,74 @@ void archive_hold(struct engine *engine)
 	engine->archive->held = true;
 }
 
-static bool write_last(struct member *member)
+static bool write_last(struct member *member, int64_t base_bytes)
 {
 	GUARD(&shelf_of(member)->lock);
-	return !write_locked(member, CLOSING);
+	return !write_locked(member, CLOSING, base_bytes);
 }
 
-/* The sound disk that has been started the least. */
-static struct member *choose_to_wake(const struct engine *engine, const bool *tried)
+static bool any_is_current(const struct engine *engine)
+{
+	for (size_t i = 0; i < engine->member_count; i++)
+		if (member_is_present(&engine->members[i]) &&
+		    archive_is_current(engine->catalog, engine->members[i].id))
+			return true;
+	return false;
+}
+
+static int rank(const struct member *member)
+{
+	return 4 * !member_is_failing(member) + 2 * power_is_awake(member) +
+	       !archive_needs_base(member->engine->catalog, member->id);
+}
+
+/* Among equals, the one that has been started the least. */
+static struct member *choose(const struct engine *engine, const bool *failed)
 {
 	struct member *best = NULL;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
-		if (tried[i] || !is_writable(member))
+		if (failed[i] || !is_writable(member))
 			continue;
-		if (!best || member_is_failing(member) < member_is_failing(best) ||
-		    (member_is_failing(member) == member_is_failing(best) &&
-		     member->power.spin_ups < best->power.spin_ups))
+		if (!best || rank(member) > rank(best) ||
+		    (rank(member) == rank(best) && member->power.spin_ups < best->power.spin_ups))
 			best = member;
 	}
 	return best;
 }
 
+/* No disk is worth waking for a catalog that can no longer be written. */
+static bool can_be_read_out(struct catalog *catalog)
+{
+	pthread_mutex_lock(catalog_mutex(catalog));
+	int err = history_advance(catalog);
+	pthread_mutex_unlock(catalog_mutex(catalog));
+	return !err && !catalog_sync(catalog);
+}
+
+static bool is_small(struct catalog *catalog)
+{
+	CATALOG_GUARD(catalog);
+	int64_t count;
+	return !inodes_count(catalog, &count) && count <= SMALL_POOL_INODES;
+}
+
+/* A large pool writes one base at most, since each would hold up the unmount for as long as the pool is large. */
 void archive_close(struct engine *engine)
 {
-	AUTO_FREE bool *tried = calloc(engine->member_count, sizeof(*tried));
-	bool saved = false;
-	for (size_t i = 0; tried && i < engine->member_count; i++) {
-		struct member *member = &engine->members[i];
-		tried[i] = is_writable(member) && power_is_awake(member);
-		if (tried[i])
-			saved |= write_last(member);
-		else
-			saved |= member_is_present(member) && archive_is_current(engine->catalog, member->id);
-	}
-	for (struct member *member; tried && !saved && (member = choose_to_wake(engine, tried));) {
-		tried[member - engine->members] = true;
+	AUTO_FREE bool *failed = calloc(engine->member_count, sizeof(*failed));
+	int64_t base_bytes = is_small(engine->catalog) ? INT64_MAX : 0;
+	for (size_t i = 0; failed && i < engine->member_count; i++)
+		if (is_writable(&engine->members[i]) && power_is_awake(&engine->members[i]))
+			failed[i] = !write_last(&engine->members[i], base_bytes);
+
+	bool saved = any_is_current(engine);
+	for (struct member *member; failed && !saved && (member = choose(engine, failed));) {
+		if (!can_be_read_out(engine->catalog))
+			break;
 		power_access(member, &unmount, 0);
-		saved = write_last(member);
+		saved = write_last(member, INT64_MAX);
+		failed[member - engine->members] = !saved;
 	}
 	if (!saved)
 		log_line(LOG_ERR, "no disk has a current snapshot of the catalog; keep the state directory %s safe",

@@ -26,6 +26,12 @@ bool archive_is_current(struct catalog *catalog, int disk)
 	return !get_standing(catalog, disk, false, &standing) && !standing.changed;
 }
 
+bool archive_needs_base(struct catalog *catalog, int disk)
+{
+	struct standing standing;
+	return get_standing(catalog, disk, false, &standing) || !standing.continuable;
+}
+
 static int read_records(struct catalog *catalog, struct records_cursor *cursor, struct records *records)
 {
 	CATALOG_GUARD(catalog);
@@ -156,6 +162,8 @@ int archive_writer_run(struct archive_writer *writer, const struct archive_job *
 		err = extend_log(writer->catalog, job, &standing.mark);
 	if (err != -ESTALE && (err || !job->compact || !has_outgrown(&standing.mark)))
 		return err;
+	if (!job->base_bytes)
+		return 0;
 
 	err = extend_base(writer, job);
 	return err == -ESTALE ? extend_base(writer, job) : err;

@@ -27,8 +27,10 @@ struct archive_job {
 	void *context;
 };
 
-/* Whether the disk's snapshot lacks nothing. It asks only the catalog. */
+/* Whether the disk's snapshot lacks nothing, and whether it lacks more than a log can add. They ask only the catalog.
+ */
 bool archive_is_current(struct catalog *catalog, int disk);
+bool archive_needs_base(struct catalog *catalog, int disk);
 
 /* Touches the disk only if there is something to write. After a failure the snapshot is no older than it was. */
 int archive_writer_run(struct archive_writer *writer, const struct archive_job *job);

@@ -108,13 +108,15 @@ static bool may_be_half_made(const struct merge *merge, const struct sighting *c
 {
 	if (version_of(merge, copy) != NO_VERSION)
 		return false;
+	bool source_may_be_away = false;
+	bool has_listed_twin = false;
 	FOR_EACH_SIGHTING(other, merge->file) {
-		if (sighting_is_current(other) && !other->disk->disk)
-			return true;
 		if (other != copy && other->chosen && compare(copy, other) == TREE_PART)
 			return true;
+		source_may_be_away |= sighting_is_current(other) && !other->disk->disk;
+		has_listed_twin |= other->chosen && is_as_listed(merge, other);
 	}
-	return false;
+	return source_may_be_away && !has_listed_twin;
 }
 
 static void choose_winner(struct merge *merge)

@@ -14,6 +14,8 @@ from harness import BIN, KIB, MIB, PoolTest, data, describe, describe_tree, run
 ODD_NAMES = ["line\nbreak", "quote'\"%s", "back\\slash\\x41", " blank ", "-dash", "n" * 255, "Case", "case",
              os.fsdecode(b"\xff\xfe not UTF-8"), "\u202eright to left", "DROP TABLE inodes;--"]
 PIN = "music/album"
+WHOLE = 0, 1  # the status of a rebuild that has all the data, some of it perhaps in lost+found
+EVERY_POINT = bool(os.environ.get("LULLFS_EVERY_POINT"))
 
 
 def acl(*entries):
@@ -76,6 +78,11 @@ def fingerprint(*roots):
     return [describe_tree(root, identity=False) | {".": describe(root)} for root in roots]
 
 
+def points(total, parts):
+    """Which of so many calls to kill a program at: the first, the last and some between, unless all are asked for."""
+    return range(1, total + 1) if EVERY_POINT else sorted({1 + (total - 1) * part // parts for part in range(parts + 1)})
+
+
 def contents(root):
     return {str(path.relative_to(root)): path.read_bytes() for path in Path(root).rglob("*") if path.is_file()}
 
@@ -87,7 +94,8 @@ class RescueTest(PoolTest):
 
     def expect(self, status, *command):
         result = run(*command, check=False)
-        self.assertEqual(result.returncode, status, result.stdout + result.stderr)
+        self.assertIn(result.returncode, status if isinstance(status, tuple) else (status,),
+                      result.stdout + result.stderr)
         return result.stdout + result.stderr
 
     def fsck(self, pool, status, *options):

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from harness import (BIN, KIB, MIB, NOBODY, Pool, PoolTest, data, describe, describe_tree, main, need_root, read, run,
                      unavailable)
+from rescue import points
 
 SCHEMA = [Path(__file__).resolve().parents[2] / "fs/catalog" / name
           for name in ("schema.sql", "schema_2.sql", "triggers_2.sql")]
@@ -390,7 +391,7 @@ class Resuming(AdoptTest):
         self.assertGreaterEqual(len(calls), 8)
 
         for call, total in calls.items():
-            for count in sorted({1 + (total - 1) * part // 6 for part in range(7)}):
+            for count in points(total, 6):
                 with self.subTest(call=call, count=count):
                     pool = self.unmade_pool(home=area / f"{call}-{count}")
                     furnish(*pool.disks)
@@ -398,6 +399,7 @@ class Resuming(AdoptTest):
                     self.kill_before(pool, call, count)
                     self.adopt(pool)
                     self.assertAdopted(pool, expected)
+                    shutil.rmtree(pool.state.parent)
 
     def test_a_power_cut_in_any_step_is_resumed(self):
         filesystems = system, one, two = [self.loop_disk(name, 32) for name in ("system", "one", "two")]

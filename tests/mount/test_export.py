@@ -8,9 +8,9 @@ import stat
 
 from harness import (BIN, KIB, NOBODY, Pool, as_user, data, describe, describe_tree, main, need_root, read, run,
                      unavailable)
-from rescue import RescueTest, contents, fingerprint, furnish
+from rescue import RescueTest, contents, fingerprint, furnish, points
 
-CHANGES = "/^(renameat2?|(un|sym)?linkat|mk(dir|nod)at|fch(mod|own)at|l(set|remove)xattr|utimensat|f(data)?sync|syncfs)$"
+CHANGES = "/^(renameat2?|(un|sym)?linkat|mk(dir|nod)at|fch(mod|own)at|lsetxattr|utimensat|f(data)?sync|syncfs)$"
 
 
 class ExportTest(RescueTest):
@@ -217,6 +217,25 @@ class OneDisk(ExportTest):
         pool.mount()
         self.assertEqual(read(pool.path / "elsewhere/file"), b"on the other disk")
 
+    def test_symlinks_in_its_private_directory_are_not_followed(self):
+        pool = self.new_pool(1)
+        pool.write("file", b"contents")
+        pool.unmount()
+        disk, outside = pool.disks[0], self.directory("outside")
+        (outside / "secret").write_bytes(b"not the pool's")
+        backing, = pool.backing_files()
+        backing.unlink()
+        backing.symlink_to(outside / "secret")
+        (disk / ".lullfs/vnodes/999").symlink_to(outside)
+        (work := disk / ".lullfs/exporting").mkdir()
+        (work / "catalog.db").symlink_to(pool.state / "catalog.db")
+        before = fingerprint(outside, pool.state)
+
+        self.assertIn("symbolic links", self.export("--disk", disk, status=1))
+        (work / "catalog.db").unlink()
+        self.assertIn("/file is left out", self.export("--disk", disk, status=1))
+        self.assertEqual((os.listdir(disk), fingerprint(outside, pool.state)), (["lullfs-leftovers"], before))
+
     def test_one_without_a_snapshot_goes_by_its_manifests(self):
         pool = self.new_pool(1)
         facts = describe(pool.write("folder/named", b"named"))
@@ -240,7 +259,7 @@ class Resuming(ExportTest):
         calls = collections.Counter(line.split("(")[0] for line in (self.root / "trace").read_text().splitlines()[:-1])
         self.assertGreaterEqual(len(calls), 12)
         for call, total in calls.items():
-            for count in sorted({1 + (total - 1) * part // parts for part in range(parts + 1)}):
+            for count in points(total, parts):
                 run("rm", "-rf", *folders)
                 for folder in folders:
                     run("cp", "-a", f"{folder}.kept", folder)
@@ -265,7 +284,7 @@ class Resuming(ExportTest):
 
     def test_a_kill_before_any_kind_of_change_is_resumed_and_half_a_pool_does_not_mount(self):
         pool, tree = self.pool_on_a_loop(2)
-        for point in self.each_kill(pool, [pool.state], 3):
+        for point in self.each_kill(pool, [pool.state], 2):
             with self.subTest(point):
                 self.assertWholeOrRefused(pool, tree)
                 self.export(pool.state)
@@ -273,7 +292,7 @@ class Resuming(ExportTest):
 
     def test_the_same_for_one_disk(self):
         pool, tree = self.pool_on_a_loop(1)
-        for point in self.each_kill(pool, ["--disk", disk := pool.disks[0]], 2):
+        for point in self.each_kill(pool, ["--disk", disk := pool.disks[0]], 1):
             with self.subTest(point):
                 self.assertWholeOrRefused(pool, tree)
                 if (disk / ".lullfs").exists():

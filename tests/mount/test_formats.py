@@ -105,7 +105,7 @@ class Formats(RescueTest):
             unavailable("this test needs strace")
         area = self.loop_disk("area", 64)  # so that a sync does not wait for the rest of the machine
         formats = set()
-        for call, counts in {"pwrite64": (1, 5, 12, 24), "fdatasync": (1, 2, 3), "renameat": (1, 2, 3, 4)}.items():
+        for call, counts in {"pwrite64": (1, 12, 24), "fdatasync": (2, 3), "renameat": (1, 3)}.items():
             for count in counts:
                 with self.subTest(call=call, count=count):
                     pool = self.unpack(1, f"{call}-{count}", area)

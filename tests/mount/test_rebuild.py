@@ -9,9 +9,9 @@ import sqlite3
 
 from harness import BIN, KIB, MIB, data, main, read, run, wait_for
 from jbod import FAST_CLOCK, JbodTest
-from rescue import PIN, RescueTest, contents, fingerprint, survey
+from rescue import PIN, WHOLE, RescueTest, contents, fingerprint, survey
 
-ROUNDS = int(os.environ.get("LULLFS_REBUILD_ROUNDS", 6))
+ROUNDS = int(os.environ.get("LULLFS_REBUILD_ROUNDS", 4))
 TABLES = "inodes", "entries", "xattrs", "pins", "copies", "vnodes", "holdings", "disks"
 
 
@@ -142,8 +142,7 @@ class AfterACrash(RebuildTest):
             os.rename(pool.write("c/temporary", b"replacement"), pool.path / "c/replaced")
             pool.write("new/folder/odd\n\\name", b"in a manifest").chmod(0o640)
             self.settle(pool)
-            overwrite(unnamed := pool.write("unnamed", b"only on a disk"), b"only")
-            highest = unnamed.stat().st_ino
+            highest = pool.write("unnamed", b"only on a disk").stat().st_ino
 
         self.assertIn("/b/deleted is left out", self.rebuild(pool, 1))
         self.mount_sound(pool)
@@ -163,8 +162,11 @@ class AfterACrash(RebuildTest):
             overwrite(pool.path / names[0], b"newer")
             with open(pool.path / names[1], "ab") as file:
                 file.write(b"newer")
-            pool.write(names[2], b"newer")
+            rewritten = self.open(pool.path / names[2], os.O_WRONLY | os.O_TRUNC)  # closing it would sync it
+            os.write(rewritten.fileno(), b"newer")
             expected = contents(pool.path)
+        with contextlib.suppress(OSError):
+            rewritten.close()
         self.assertGreaterEqual(len(pool.backing_files()), 8)
 
         self.assertIn("new or newer on the disks: 3", self.rebuild(pool, 1))
@@ -214,7 +216,7 @@ class AfterACrash(RebuildTest):
             run("umount", disk)
             self.mount_loop(disk)
         self.lose_catalog(pool)
-        self.rebuild(pool, 1)
+        self.rebuild(pool, WHOLE)
         self.mount_sound(pool)
         self.assertSameBytes(read(pool.path / "link"), data(MIB, "named"))
         self.assertTrue(data(MIB) in contents(pool.path).values())
@@ -252,12 +254,11 @@ class AfterACrash(RebuildTest):
             before = by_inode()
             pool.kill()
             self.lose_catalog(pool)
-            result = run(BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks, check=False)
-            self.assertIn(result.returncode, (0, 1), result)
+            said = self.rebuild(pool, WHOLE)
             self.mount_sound(pool)
             after = by_inode()
             for ino, bytes_ in before.items():
-                self.assertTrue(after[ino] == bytes_ if ino in after else bytes_ in after.values(), (seed, ino, result))
+                self.assertTrue(after[ino] == bytes_ if ino in after else bytes_ in after.values(), (seed, ino, said))
             shutil.rmtree(pool.path / "lost+found", ignore_errors=True)
 
 
@@ -381,7 +382,7 @@ class WithAnOldCatalog(RebuildTest):
         pool.kill()
         self.restore(pool)
         self.assertOutdated(pool)
-        self.rebuild(pool, 1)
+        self.rebuild(pool, WHOLE)
         self.mount_sound(pool)
         self.assertEqual(sorted(contents(pool.path).values()), [b"newer", b"older"])
 

@@ -27,7 +27,7 @@ class UnderSnapraid(RescueTest):
         self.snapraid("sync")
 
     def snapraid(self, *arguments, check=True):
-        return run("snapraid", "-c", self.root / "snapraid.conf", *arguments, check=check).stdout
+        return run("snapraid", "--test-skip-self", "-c", self.root / "snapraid.conf", *arguments, check=check).stdout
 
     def differences(self):
         counts = re.findall(r"^ +(\d+) (added|removed|updated|moved|copied)$", self.snapraid("diff", check=False), re.M)
