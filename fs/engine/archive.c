@@ -13,10 +13,10 @@
 #define PERIOD_S 30.0
 /* Work that fails is not tried again sooner, or it would keep the disk awake for good. */
 #define RETRY_DELAY_S 3600.0
-/* Of a new base, at one time: well under a second of the disk's time. */
-#define SLICE_BYTES (32 * MIB)
-/* A base of no more than so many takes about a slice. */
-#define SMALL_POOL_INODES 250000
+/* Of a new base, at one time: about a second's work. */
+#define SLICE_BYTES (16 * MIB)
+/* A base of no more than so many fits in a slice. */
+#define SMALL_POOL_INODES 100000
 #define LEAST_KEPT_NOTES 16384
 #define PRUNE_BATCH_NOTES 4096
 

@@ -185,7 +185,8 @@ class AfterACrash(RebuildTest):
             pool.command("wake", pool.path, pool.disks[1])
             manifest = pool.current_copies(path)[pool.disks[1]].parent / "manifest"
             manifest.write_text(manifest.read_text().splitlines(keepends=True)[0])
-            overwrite(path, b"third!")
+            with open(path, "r+b") as file:
+                file.write(b"third!")
             self.assertEqual(list(pool.current_copies(path)), pool.disks[1:])
         self.rebuild(pool, 1)
         self.mount_sound(pool)
