@@ -124,8 +124,11 @@ int salvage_name_by_line(struct fsck *fsck, const struct inode *inode, const str
 				err = displace(fsck, &found, parent, name, line->path);
 			return err && err != -ENOENT ? err : add_name(catalog, parent, name, inode);
 		}
+		/* No other user may come to own what holds the files of all. */
+		bool ours = parent == CATALOG_ROOT_INO && !strncmp(name, TREE_LOST_FOUND, strlen(TREE_LOST_FOUND));
 		if (err == -ENOENT)
-			err = make_directory(catalog, parent, name, line->uid, line->gid, &found);
+			err = make_directory(catalog, parent, name, ours ? geteuid() : line->uid,
+			                     ours ? getegid() : line->gid, &found);
 		if (err || !S_ISDIR(found.mode))
 			return err ? err : -EEXIST;
 	}

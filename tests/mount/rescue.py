@@ -80,7 +80,9 @@ def fingerprint(*roots):
 
 def points(total, parts):
     """Which of so many calls to kill a program at: the first, the last and some between, unless all are asked for."""
-    return range(1, total + 1) if EVERY_POINT else sorted({1 + (total - 1) * part // parts for part in range(parts + 1)})
+    if EVERY_POINT:
+        return range(1, total + 1)
+    return sorted({1 + (total - 1) * part // parts for part in range(parts + 1)})
 
 
 def contents(root):

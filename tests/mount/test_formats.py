@@ -63,7 +63,7 @@ class Formats(RescueTest):
                 expected = survey(pool.path)
                 pool.unmount()
                 self.assertEqual(self.sql(pool, SCHEMA), self.sql(fresh, SCHEMA))
-                self.assertEqual((self.format_of(pool), label_formats(pool)), (present_format(), [present_format()] * 3))
+                self.assertEqual([self.format_of(pool), *label_formats(pool)], [present_format()] * 4)
                 self.fsck(pool, 0, "--verify")
 
                 self.lose_catalog(pool)

@@ -174,6 +174,20 @@ class Checking(RescueTest):
         pool.mount()
         self.assertSameTree(survey(pool.path), before)
 
+    def test_an_empty_disk_with_a_label_made_by_hand_takes_the_place_of_a_dead_one(self):
+        pool = self.new_pool(2, ["--slots", "1000"])
+        lost = self.put(pool, "only/there", b"only there", dead := pool.disks[1])
+        saved, _ = self.twins(pool, "both/file")
+        pool.unmount()
+        shutil.rmtree(dead / ".lullfs")
+        run("mkdir", "-p", "-m", "700", dead / ".lullfs", dead / ".lullfs/vnodes")
+        (dead / ".lullfs/label").write_text(run("sed", "s/^disk .*/disk 2/", pool.disks[0] / ".lullfs/label").stdout)
+        self.damaged(pool, "/only/there: its copy", options=["--verify"], left=True)
+        self.assertSameBytes(read(saved), data(8 * KIB, "both/file"))
+        lost.write_bytes(b"from a backup")
+        pool.unmount()
+        self.fsck(pool, 0, "--verify")
+
     def test_wrong_counts_and_sums_are_corrected(self):
         pool = self.rich_pool()
         before = survey(pool.path)

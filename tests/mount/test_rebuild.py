@@ -5,9 +5,10 @@ import errno
 import os
 import random
 import shutil
+import signal
 import sqlite3
 
-from harness import BIN, KIB, MIB, data, main, read, run, wait_for
+from harness import BIN, KIB, MIB, data, main, read, run, unavailable, wait_for
 from jbod import FAST_CLOCK, JbodTest
 from rescue import PIN, WHOLE, RescueTest, contents, fingerprint, survey
 
@@ -222,6 +223,23 @@ class AfterACrash(RebuildTest):
         self.assertSameBytes(read(pool.path / "link"), data(MIB, "named"))
         self.assertTrue(data(MIB) in contents(pool.path).values())
 
+    def test_a_rebuild_that_is_killed_can_be_run_again(self):
+        pool = self.pool_of_twins("a/file")
+        with self.behind_the_snapshots(pool):
+            overwrite(pool.path / "a/file", b"newer")
+            pool.write("named", b"named")
+            self.settle(pool)
+            pool.write("unnamed", b"unnamed")
+        if not shutil.which("strace"):
+            unavailable("this test needs strace")
+        for call, count in ("pwrite64", 30), ("renameat2", 1), ("fsync", 3), ("syncfs", 3), ("renameat", 1):
+            self.expect(-signal.SIGKILL, "strace", "-o", "/dev/null", "-e", f"inject={call}:signal=KILL:when={count}",
+                        BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks)
+        self.rebuild(pool, WHOLE)
+        self.mount_sound(pool)
+        self.assertEqual([read(pool.path / name)[:5] for name in ("a/file", "named")], [b"newer", b"named"])
+        self.assertEqual(self.lost_and_found(pool), [b"unnamed"])
+
     def act_at_random(self, pool, dice):
         files = sorted(pool.path.glob("[0-9]*/*"))
         name, bytes_ = f"{dice.randrange(4)}/{dice.randrange(12)}", dice.randbytes(dice.randrange(20, 9000))
@@ -308,6 +326,21 @@ class WithADiskMissing(RebuildTest):
         self.assertEqual([read(pool.path / name)[:5] for name in ("a/newer there", "b/both changed")],
                          [b"there", b"here!"])
         self.assertEqual(self.lost_and_found(pool), [b"there" + data(8 * KIB, "b/both changed")[5:]])
+
+    def test_one_that_no_snapshot_knew_of_joins_by_a_second_rebuild(self):
+        pool = self.new_pool(2, ["--slots", "1000"])
+        for name, disk in zip(("a/file", "b/file"), pool.disks):
+            self.put(pool, name, name.encode(), disk)
+        pool.unmount()
+        self.lose_catalog(pool)
+        snapshot(pool.disks[0]).unlink()
+        self.rebuild(pool, 1, pool.disks[:1])
+        pool.mount()
+        pool.write("meanwhile", b"meanwhile")
+        pool.unmount()
+        self.rebuild(pool)
+        self.mount_sound(pool)
+        self.assertEqual(contents(pool.path), {name: name.encode() for name in ("a/file", "b/file", "meanwhile")})
 
     def test_one_that_returns_with_newer_data_while_the_pool_is_mounted_stays_missing(self):
         pool = self.pool_of_twins("a/file")
