@@ -91,7 +91,7 @@ int pending_clear(const struct disk *disk, int64_t limit)
 	CLEANUP(close_listing) DIR *listing = NULL;
 	struct backing_name name;
 	int result = open_listing(disk, &listing);
-	while (!result && (result = next_mark(listing, &name)) > 0)
+	while (!result && listing && (result = next_mark(listing, &name)) > 0)
 		result = name.copy < limit ? remove_mark(dirfd(listing), &name) : 0;
 	return result;
 }

@@ -6,6 +6,7 @@
 #include "fs/engine/contents.h"
 #include "fs/engine/file.h"
 #include "fs/engine/health.h"
+#include "fs/engine/keeper.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -85,6 +86,9 @@ static int perform(struct file *file, const struct sync_job *job)
 	bool with_entry = file->synced_entry_id != job->row.id;
 	int catalog_err = with_entry ? catalog_sync(file->engine->catalog) : 0;
 	archive_stamp(job->member);
+	/* So that a rebuild can name the file, if the catalog dies before the disk is settled. */
+	if (with_entry && !catalog_err)
+		keeper_name_copy(job->member, &job->row);
 	int err = catalog_err ? catalog_err : (job->waits ? sync_and_wait : sync_by_errand)(job, with_entry);
 	watch_close(job->member->watch, job->fd);
 	/* An errand that was not sent, or was given up, says nothing about the data. */

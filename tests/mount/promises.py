@@ -75,7 +75,8 @@ class Client:
         """Takes what a crash left, all of which is promised from now on. Names change in the order of the calls."""
         faults = [names.faults(seen) for names in self.history]
         if all(faults):
-            raise BrokenPromise("; ".join(min(faults, key=len)))
+            faults.sort(key=len)
+            raise BrokenPromise("; ".join(faults[0]))
         files = {inos[name]: File([contents]) for name, contents in seen.items()}
         self.history = [Names({name: files[inos[name]] for name in seen})]
 
