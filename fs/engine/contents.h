@@ -5,7 +5,7 @@
 
 struct file;
 
-/* Touches no disk. All who open one inode share one `struct file`. */
+/* Touches no disk, unless a crash has left the file's size in doubt. All who open one inode share one `struct file`. */
 int engine_open_file(struct engine *engine, int64_t ino, struct file **file);
 void engine_close_file(struct engine *engine, struct file *file, bool could_write);
 

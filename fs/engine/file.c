@@ -3,6 +3,7 @@
 #include "fs/engine/contents.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/recovery.h"
 #include "fs/engine/room.h"
 #include "fs/engine/vnodes.h"
 
@@ -102,6 +103,7 @@ static int load(struct engine *engine, int64_t ino, struct file **out)
 		file->change_count = 1;
 	else if (file->copy_count == 1)
 		file->synced_entry_id = file->copies[0].row.id;
+	file->found_writing = file->copy_count == 1 && file->copies[0].row.unsettled == COPY_WRITING;
 
 	if (!err)
 		err = nodes_add_file(engine, &inode, file);
@@ -202,6 +204,12 @@ int file_flush_locked(struct file *file)
 	return room_make(file->engine, err) ? store_written(file) : err;
 }
 
+bool file_is_unresolved(const struct file *file)
+{
+	return file->found_writing && !file->writing && file->copy_count == 1 &&
+	       file->copies[0].row.unsettled == COPY_WRITING;
+}
+
 bool file_is_writing(struct file *file)
 {
 	GUARD(&file->engine->nodes_lock);
@@ -219,8 +227,13 @@ int file_flush(struct file *file)
 int engine_open_file(struct engine *engine, int64_t ino, struct file **file)
 {
 	int err = file_get(engine, ino, file);
-	if (!err)
-		(*file)->atime_checked = false;
+	if (err)
+		return err;
+	(*file)->atime_checked = false;
+	/* It must not pass for a shorter file, and the kernel would not even ask to read one that seems empty. */
+	err = (*file)->found_writing ? recovery_resolve(*file) : 0;
+	if (err)
+		file_drop(file);
 	return err;
 }
 

@@ -34,7 +34,8 @@ struct file {
 	struct file_copy *copies;
 	size_t copy_count;
 	uint64_t change_count;
-	_Atomic bool replaced; /* it was emptied, and its new contents have not been synced since */
+	_Atomic bool found_writing; /* its copy had that mark, and no writer, when it was last looked at */
+	_Atomic bool replaced;      /* it was emptied, and its new contents have not been synced since */
 
 	pthread_mutex_t mirror_lock; /* a transfer can take this one even while a writer is stuck on its disk */
 	struct mirror *mirrors;
@@ -82,6 +83,8 @@ int file_sync_contents(struct file *file, const struct caller *caller);
 
 /* The functions in this group need the lock, shared or exclusive. */
 
+/* Whether a crash came while it was written, and its copy has been out of reach since: its size may be too small. */
+bool file_is_unresolved(const struct file *file);
 struct file_copy *file_copy_on(const struct file *file, const struct member *member);
 /* Whether any current copy, in reach or not, is not suspect. Then no suspect one is served, copied or changed. */
 bool file_has_sound_copy(const struct file *file);

@@ -70,6 +70,8 @@ static void wake_for_read(struct file *file, const struct caller *caller, int64_
 static ssize_t read_any_copy(struct file *file, const struct caller *caller, void *buffer, size_t size, int64_t offset)
 {
 	FILE_READ_GUARD(file);
+	if (file_is_unresolved(file))
+		return -EIO;
 	if (offset >= file->size || !size)
 		return 0;
 	size = MIN(size, (size_t)(file->size - offset));

@@ -7,6 +7,7 @@
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/power.h"
 #include "fs/engine/room.h"
 
 #include <inttypes.h>
@@ -71,13 +72,37 @@ static int recover_locked(struct member *member, struct file *file, struct copy 
 	copy.unsettled = ledger_round(catalog);
 	if (seen == -ENOENT)
 		follow_absence(member, &inode, &copy);
-	else if (seen) /* no keeper takes this mark off, so the next mount looks again */
+	else if (seen) /* no keeper takes this mark off, so the next open looks again */
 		copy.unsettled = COPY_WRITING;
 
 	err = inodes_put(catalog, &inode);
 	err = file_end_transaction(file, err ? err : ledger_put(catalog, &copy));
+	if (err)
+		return err;
+	file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
+	file->found_writing = copy.unsettled == COPY_WRITING;
+	return 0;
+}
+
+static int resolve(struct file *file)
+{
+	FILE_WRITE_GUARD(file);
+	file->found_writing = file_is_unresolved(file);
+	if (!file->found_writing)
+		return 0;
+	struct member *member = file->copies[0].member;
+	if (!member_is_present(member))
+		return -EIO;
+	power_access(member, &(struct caller){.operation = "recovery"}, file->ino);
+	int err = recover_locked(member, file, file->copies[0].row);
+	return err == -ETIMEDOUT || (!err && file_is_unresolved(file)) ? -EIO : err;
+}
+
+int recovery_resolve(struct file *file)
+{
+	int err = resolve(file);
 	if (!err)
-		file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
+		nodes_announce_change(file->engine, file->ino);
 	return err;
 }
 

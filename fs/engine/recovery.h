@@ -8,3 +8,7 @@ int recovery_run(struct engine *engine);
 
 /* For a disk that is open again, and not yet present to the rest of the pool. */
 int recovery_take_back(struct member *member);
+
+struct file;
+/* For a file that is unresolved: looks at its copy again. Returns -EIO if it stays so. Call it without its lock. */
+int recovery_resolve(struct file *file);

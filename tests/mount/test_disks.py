@@ -126,6 +126,7 @@ class Vanishing(DiskTest):
 
     def test_disks_that_were_missing_at_the_mount_are_taken_back_at_each_others_paths(self):
         pool = self.fill(3)
+        pool.remount()  # on a slow clock, so that the file is still marked at the crash
         with open(self.only, "ab", buffering=0) as file, contextlib.suppress(OSError):
             file.write(b"tail")
             pool.kill()
@@ -133,7 +134,8 @@ class Vanishing(DiskTest):
         for disk in self.bad, pool.disks[2]:
             disk.rename(f"{disk}.away")
         pool.mount(WATCHFUL + FAST)
-        self.only.stat()
+        with self.assertErrno(errno.EIO):  # its size is known only to its disk
+            self.open(self.only, os.O_RDONLY)
 
         os.rename(f"{self.bad}.away", pool.disks[2])
         os.rename(f"{pool.disks[2]}.away", self.bad)

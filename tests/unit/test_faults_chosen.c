@@ -211,6 +211,41 @@ TEST(a_sync_that_fails_for_the_mover_is_reported_to_the_writer)
 	assert_true(first_copy(rig, ino).suspect);
 }
 
+static int fail_always(const struct call *call)
+{
+	return is_plotted(call) ? EIO : 0;
+}
+
+TEST(a_file_that_recovery_cannot_look_at_does_not_pass_for_a_shorter_one)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t ino = rig_write(rig, rig_make_directory(rig, 1, &vnode), 0, FILE_BYTES, 1);
+	struct copy copy = first_copy(rig, ino);
+	rig_close(rig);
+
+	/* As kill -9 leaves a new file. */
+	struct catalog *catalog;
+	struct inode inode;
+	struct error error;
+	assert_ok(catalog_open(&catalog, rig->state_dir, &error));
+	assert_ok(catalog_begin(catalog));
+	assert_ok(inodes_get(catalog, ino, &inode));
+	inode.size = 0;
+	copy.unsettled = COPY_WRITING;
+	assert_ok(inodes_put(catalog, &inode));
+	assert_ok(catalog_end(catalog, ledger_put(catalog, &copy)));
+	assert_ok(catalog_close(catalog));
+
+	set_plot(rig, fail_always, "fstat64", "*/disk1/.lullfs/vnodes/*-*");
+	rig_open(rig, "static", GIB);
+	struct file *file;
+	assert_int_equal(engine_open_file(rig->engine, ino, &file), -EIO);
+	faults_set_judge(NULL);
+	rig_check(rig, ino, FILE_BYTES, 1);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -220,6 +255,7 @@ int main(void)
 		PLOT_TEST(a_spare_copy_stays_when_the_sleeping_disk_with_the_other_has_gone),
 		PLOT_TEST(a_bad_sector_costs_no_read_that_another_copy_can_serve_and_is_shown),
 		PLOT_TEST(a_sync_that_fails_for_the_mover_is_reported_to_the_writer),
+		PLOT_TEST(a_file_that_recovery_cannot_look_at_does_not_pass_for_a_shorter_one),
 	};
 	faults_install();
 	return cmocka_run_group_tests(tests, NULL, NULL);

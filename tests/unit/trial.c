@@ -194,6 +194,7 @@ static int check_file(struct trial *trial, int number)
 	if (size < 0)
 		return (int)size;
 	assert_in_range(size, promise->size, promise->next_size);
+	assert_ok(find_file(trial, number, &inode));
 	assert_int_equal(inode.size, size);
 	for (ssize_t i = memcmp(seen, promise->bytes, (size_t)size) ? 0 : size; i < size; i++)
 		assert_true(seen[i] == promise->bytes[i] || seen[i] == promise->next_bytes[i]);
