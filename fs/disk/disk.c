@@ -24,6 +24,7 @@
 struct findings {
 	pthread_mutex_t sync_lock; /* held during a sync, so that none succeeds before another's failure is recorded */
 	_Atomic int sync_err;
+	_Atomic bool unheard;
 
 	pthread_mutex_t space_lock; /* guards the rest */
 	struct disk_space space;
@@ -243,6 +244,7 @@ int disk_reattach(struct disk *disk, const struct disk *fresh)
 	disk->inode = fresh->inode;
 	disk->filesystem = fresh->filesystem;
 	disk->findings->sync_err = 0;
+	disk->findings->unheard = false;
 	disk->detached = false;
 	return 0;
 }
@@ -340,6 +342,17 @@ int disk_sync(const struct disk *disk)
 bool disk_has_lost_writes(const struct disk *disk)
 {
 	return disk->findings->sync_err;
+}
+
+void disk_note_unheard_failure(const struct disk *disk, int err)
+{
+	disk->findings->unheard = true;
+	disk->findings->sync_err = err;
+}
+
+bool disk_has_unheard_failure(const struct disk *disk)
+{
+	return disk->findings->unheard;
 }
 
 static int open_directory(int parent_fd, const char *name, bool create)

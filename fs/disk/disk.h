@@ -75,6 +75,9 @@ int disk_touch(const struct disk *disk);
  */
 int disk_sync(const struct disk *disk);
 bool disk_has_lost_writes(const struct disk *disk);
+/* Records that the sync of some file failed when nobody was waiting for the result. That is lost writes too. */
+void disk_note_unheard_failure(const struct disk *disk, int err);
+bool disk_has_unheard_failure(const struct disk *disk);
 
 /* Returns a descriptor of the directory `name` in the private one, or -errno. With `create` it makes it if need be. */
 int disk_open_private(const struct disk *disk, const char *name, bool create);

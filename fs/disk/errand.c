@@ -105,6 +105,24 @@ int errand_read(const struct disk *disk, int fd, void *buffer, size_t size, int6
 	return (int)send_errand(disk, errand);
 }
 
+/* An errno above 0, so that a failure is discarded too. */
+static int64_t run_sync(const struct errand *errand)
+{
+	return -backing_sync(*errand->fd);
+}
+
+static void remember_failure(const struct errand *errand, int64_t result)
+{
+	if (result)
+		disk_note_unheard_failure(errand->disk, (int)-result);
+}
+
+int errand_sync(const struct disk *disk, int fd)
+{
+	struct errand errand = {.run = run_sync, .discard = remember_failure, .length = WATCH_SLOW, .fd = &fd};
+	return -abs((int)send_errand(disk, errand));
+}
+
 static int64_t run_change(const struct errand *errand)
 {
 	struct change change = errand->change;

@@ -35,6 +35,7 @@ struct file {
 	size_t copy_count;
 	uint64_t change_count;
 	_Atomic bool found_writing; /* its copy had that mark, and no writer, when it was last looked at */
+	_Atomic bool lost_end;      /* its disk came back without its end; writes fail until an fsync has said so */
 	_Atomic bool replaced;      /* it was emptied, and its new contents have not been synced since */
 
 	pthread_mutex_t mirror_lock; /* a transfer can take this one even while a writer is stuck on its disk */

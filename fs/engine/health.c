@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "fs/disk/errand.h"
+#include "fs/engine/age.h"
 #include "fs/engine/archive.h"
 #include "fs/engine/file.h"
 #include "fs/engine/keeper.h"
@@ -52,6 +53,7 @@ static bool is_mounted_read_only(const struct member *member)
 
 static void note_missing(struct member *member, const char *cause)
 {
+	member->has_vanished = true;
 	if (!atomic_exchange(&member->absent, true))
 		log_line(LOG_ERR, "disk %s is missing (%s); files that are only there give I/O errors", member->path,
 		         cause);
@@ -85,7 +87,7 @@ bool health_is_in_place(struct member *member)
 }
 
 /* Returns whether the file has no descriptor on the disk any more. */
-static bool release_file(struct member *member, int64_t ino, bool loses_writes)
+static bool release_file(struct member *member, int64_t ino)
 {
 	CLEANUP(file_drop) struct file *file = nodes_share_file(member->engine, ino);
 	if (!file)
@@ -98,20 +100,18 @@ static bool release_file(struct member *member, int64_t ino, bool loses_writes)
 		return true;
 
 	watch_close(member->watch, atomic_exchange(&copy->fd, -1));
-	if (loses_writes && file->copy_count == 1 && file->synced_count < file->change_count)
-		file->sync_err = -EIO;
 	file_flush_locked(file);
 	return true;
 }
 
 /* Closes what the open files have open on the disk. They open it again when they need it. */
-static bool release_files(struct member *member, bool loses_writes)
+static bool release_files(struct member *member)
 {
 	AUTO_FREE int64_t *inos = NULL;
 	size_t count = 0;
 	bool all = !nodes_list_files(member->engine, &inos, &count);
 	for (size_t i = 0; i < count; i++)
-		all &= release_file(member, inos[i], loses_writes);
+		all &= release_file(member, inos[i]);
 	return all;
 }
 
@@ -119,8 +119,7 @@ static bool release_files(struct member *member, bool loses_writes)
 static bool let_go(struct member *member)
 {
 	if (member->disk && !member->released)
-		member->released = !watch_is_hung(member->watch) && !disk_detach(member->disk) &&
-		                   release_files(member, member->left_unsynced);
+		member->released = !watch_is_hung(member->watch) && !disk_detach(member->disk) && release_files(member);
 	return !member->disk || member->released;
 }
 
@@ -135,7 +134,7 @@ static int take_back(struct member *member, struct disk **fresh, struct error *e
 {
 	int err = member_adopt_disk(member, fresh);
 	member->released = false;
-	if (!err && (err = archive_admit(member, member->disk, error)))
+	if (!err && ((err = age_check(member, error)) || (err = archive_admit(member, member->disk, error))))
 		return err;
 	if (!err)
 		err = recovery_take_back(member);
@@ -144,7 +143,7 @@ static int take_back(struct member *member, struct disk **fresh, struct error *e
 
 	member->failing_until_s = 0;
 	member->read_only = is_mounted_read_only(member);
-	member->left_unsynced = true;
+	member->has_vanished = false;
 	resume_housework(member);
 	power_note_return(member);
 	log_line(LOG_NOTICE, "disk %d is back at %s", member->id, member->path);
@@ -207,7 +206,7 @@ static void follow_mount_flags(struct member *member)
 		return;
 	}
 	/* What was opened meanwhile can only be read. */
-	member->read_only = !release_files(member, false);
+	member->read_only = !release_files(member);
 	resume_housework(member);
 }
 
@@ -229,7 +228,8 @@ bool health_watch(struct member *member)
 {
 	if (member_is_present(member) && !health_is_in_place(member)) {
 		/* One that was only unmounted lazily, or renamed, still works through what is open. */
-		member->left_unsynced = power_is_awake(member) && keeper_settle(member);
+		if (power_is_awake(member))
+			keeper_settle(member);
 		note_missing(member, "it is no longer at its path, or is unplugged");
 	}
 	if (member_is_present(member))

@@ -23,6 +23,7 @@ struct subject {
 	struct finding *findings; /* one for each current copy */
 	size_t count;
 	bool has_proven_copy;
+	bool has_truth; /* a digest to hold them against */
 };
 
 static void subject_free(struct subject *subject)
@@ -118,8 +119,8 @@ static int read_copy(struct inspection *inspection, const struct subject *subjec
 }
 
 /*
- * For a file without a digest: the one that its copies agree on, the suspect ones counting only if there are no others.
- * None while a copy is out of reach, which could be the right one. `disputed` is set if they disagree.
+ * For a file without a digest: the one that its copies agree on. None if all are suspect, which nothing here could
+ * dispel, or while one is out of reach, which could be the right one. `disputed` is set if they disagree.
  */
 static struct digest find_agreement(const struct subject *subject, bool *disputed)
 {
@@ -132,20 +133,20 @@ static struct digest find_agreement(const struct subject *subject, bool *dispute
 	struct digest agreed = {0};
 	for (size_t i = 0; i < subject->count; i++) {
 		const struct finding *finding = &subject->findings[i];
-		if (!finding->read || (finding->suspect && any_sound))
+		if (!finding->read)
 			continue;
 		*disputed |= digests_differ(&agreed, &finding->digest);
 		agreed = finding->digest;
 	}
-	return complete && !*disputed ? agreed : (struct digest){0};
+	return any_sound && complete && !*disputed ? agreed : (struct digest){0};
 }
 
-static bool is_proven(const struct subject *subject, const struct finding *finding, const struct digest *truth)
+static bool is_proven(const struct finding *finding, const struct digest *truth)
 {
 	if (truth->known)
 		return finding->read && finding->digest.known && !digests_differ(truth, &finding->digest);
 	/* Without a digest, all that can be asked of a copy is that it can be read. */
-	return finding->read && (subject->count == 1 || (!finding->digest.known && !finding->suspect));
+	return finding->read && !finding->digest.known && !finding->suspect;
 }
 
 /* The copies are durable, and a write clears their digest durably before it changes one. */
@@ -159,7 +160,7 @@ static int record(struct subject *subject, const struct digest *truth)
 		err = ledger_share_digest(catalog, &row);
 	for (size_t i = 0; !err && i < subject->count; i++) {
 		row.id = subject->findings[i].id;
-		if (subject->findings[i].suspect && is_proven(subject, &subject->findings[i], truth))
+		if (subject->findings[i].suspect && is_proven(&subject->findings[i], truth))
 			err = ledger_absolve(catalog, &row);
 	}
 	return file_end_transaction(file, err);
@@ -178,9 +179,10 @@ static int judge(struct inspection *inspection, struct subject *subject)
 	struct digest truth = subject->recorded.known ? subject->recorded : find_agreement(subject, &disputed);
 	bool is_new = truth.known && !subject->recorded.known;
 	bool absolves = false;
+	subject->has_truth = truth.known;
 	for (size_t i = 0; i < subject->count; i++) {
 		const struct finding *finding = &subject->findings[i];
-		bool proven = is_proven(subject, finding, &truth);
+		bool proven = is_proven(finding, &truth);
 		if (finding->read && (disputed || digests_differ(&truth, &finding->digest)))
 			file_report_damage(find_copy(subject, finding), disputed ? -ENOTUNIQ : -EBADMSG);
 		subject->has_proven_copy |= proven;
@@ -198,10 +200,10 @@ static bool discard_if_suspect(const struct subject *subject, const struct findi
 	return copy && copy->suspect && !file_discard_copy(subject->file, copy);
 }
 
-/* A damaged copy goes only when another has just been read whole, and found right. */
+/* A damaged copy goes only when another has just been found right, and never on the word of its flag alone. */
 static int repair(struct inspection *inspection, const struct subject *subject, const struct finding *finding)
 {
-	if (finding->unreachable || !discard_if_suspect(subject, finding))
+	if (finding->unreachable || (finding->read && !subject->has_truth) || !discard_if_suspect(subject, finding))
 		return 0;
 	inspection->progress->repaired++;
 	if (member_is_failing(finding->member))
@@ -220,7 +222,7 @@ static int repair(struct inspection *inspection, const struct subject *subject, 
 static bool raises_doubt(const struct subject *subject, const struct finding *finding)
 {
 	if (subject->recorded.known)
-		return !is_proven(subject, finding, &subject->recorded);
+		return !is_proven(finding, &subject->recorded);
 	return !finding->read || finding->suspect || finding->digest.known;
 }
 

@@ -4,6 +4,7 @@
 #include "fs/catalog/entries.h"
 #include "fs/disk/errand.h"
 #include "fs/disk/pending.h"
+#include "fs/engine/age.h"
 #include "fs/engine/archive.h"
 #include "fs/engine/file.h"
 #include "fs/engine/health.h"
@@ -170,11 +171,15 @@ int keeper_settle(struct member *member)
 		return err;
 	/* The data is synced even if a mark has to stay. */
 	int mark_err = unmark_copies(member, next_id);
+	int64_t stamp;
+	bool stamped = !age_read_stamp(member, &stamp);
 	err = errand_on_disk(member->disk, WATCH_SLOW, disk_sync);
 	if (err || mark_err)
 		return health_note(member, err ? err : mark_err);
 
 	err = catalog_begin(catalog);
+	if (!err && stamped)
+		err = age_record(member, stamp);
 	err = catalog_end(catalog, err ? err : ledger_settle(catalog, member->id, round));
 	if (!err)
 		archive_write(member);

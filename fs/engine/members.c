@@ -36,7 +36,6 @@ static int list_members(struct engine *engine)
 			.engine = engine,
 			.id = rows[i].id,
 			.path = TAKE(rows[i].path),
-			.left_unsynced = true,
 			.command_lock = PTHREAD_MUTEX_INITIALIZER,
 			.settle_lock = PTHREAD_MUTEX_INITIALIZER,
 			.sweep_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -198,7 +197,8 @@ const char *member_why_not_commanded(const struct member *member)
 bool member_is_failing(const struct member *member)
 {
 	return member->absent || member->read_only || watch_is_late(member->watch) || watch_is_hung(member->watch) ||
-	       engine_now_s(member->engine) < member->failing_until_s;
+	       engine_now_s(member->engine) < member->failing_until_s ||
+	       (member->disk && disk_has_lost_writes(member->disk));
 }
 
 int members_open(struct engine *engine, struct error *error)

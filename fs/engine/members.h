@@ -18,7 +18,7 @@ static inline bool member_is_present(const struct member *member)
 	return member->disk && !member->absent;
 }
 
-/* Whether it is to get no new data: it is missing, late, hung or read-only, or has given errors lately. */
+/* Whether it is to get no new data: it is missing, late, hung or read-only, has given errors lately, or lost writes. */
 bool member_is_failing(const struct member *member);
 
 /* Makes `fresh`, which it may take, the disk of a missing member. The member stays absent. For its keeper. */

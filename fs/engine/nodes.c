@@ -17,7 +17,7 @@ struct node {
 	uint64_t lookups;
 	struct file *file;
 	bool unlinked;
-	int sync_err; /* the file's, while it is closed */
+	int sync_err; /* the file's, while it is closed; it keeps the node until an fsync has reported it */
 	UT_hash_handle hh;
 };
 
@@ -49,7 +49,7 @@ static struct node *find_or_add(struct engine *engine, const struct inode *inode
 /* Frees the node if nothing uses it. Returns whether that leaves an inode to purge. */
 static bool drop_if_unused(struct engine *engine, struct node *node)
 {
-	if (node->lookups || node->file)
+	if (node->lookups || node->file || (node->sync_err && !node->unlinked))
 		return false;
 	bool unlinked = node->unlinked;
 	HASH_DEL(engine->nodes, node);
@@ -80,9 +80,10 @@ static bool defer_purge(struct engine *engine, int64_t ino)
 {
 	GUARD(&engine->nodes_lock);
 	struct node *node = find(engine, ino);
-	if (node)
-		node->unlinked = true;
-	return node;
+	if (!node)
+		return false;
+	node->unlinked = true;
+	return !drop_if_unused(engine, node);
 }
 
 /* Only the ledger changes. The copies go when their disks are awake anyway. */

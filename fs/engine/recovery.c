@@ -1,8 +1,10 @@
 #include "fs/engine/recovery.h"
 
 #include "base/log.h"
+#include "fs/catalog/entries.h"
 #include "fs/disk/errand.h"
 #include "fs/disk/pending.h"
+#include "fs/engine/age.h"
 #include "fs/engine/file.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
@@ -49,6 +51,23 @@ static void follow_absence(const struct member *member, struct inode *inode, str
 	copy->unsettled = COPY_SETTLED;
 }
 
+/* No descriptor is left through which the kernel could report what the disk did not get. */
+static void report_loss(const struct member *member, struct file *file, int64_t size)
+{
+	file->sync_err = -EIO;
+	file->lost_end = file->lost_end || size < file->size;
+
+	CATALOG_GUARD(member->engine->catalog);
+	AUTO_FREE char *path = NULL;
+	if (entries_path(member->engine->catalog, file->ino, NULL, &path))
+		return;
+	if (size < file->size)
+		log_line(LOG_ERR, "disk %s came back with %" PRId64 " of the %" PRId64 " bytes of %s", member->path,
+		         size, file->size, path);
+	else
+		log_line(LOG_WARNING, "disk %s may have lost the last writes to %s", member->path, path);
+}
+
 static int recover_locked(struct member *member, struct file *file, struct copy copy)
 {
 	/* A file gets a second copy only when the first is durable. */
@@ -79,6 +98,8 @@ static int recover_locked(struct member *member, struct file *file, struct copy 
 	err = file_end_transaction(file, err ? err : ledger_put(catalog, &copy));
 	if (err)
 		return err;
+	if (alone && member->has_vanished)
+		report_loss(member, file, inode.size);
 	file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
 	file->found_writing = copy.unsettled == COPY_WRITING;
 	return 0;
@@ -185,6 +206,22 @@ int recovery_take_back(struct member *member)
 	return err;
 }
 
+/* A disk that is too old, or that fails or hangs now, is missing like one that did so earlier. */
+static int recover_or_miss(struct member *member)
+{
+	struct error error;
+	int err = age_check(member, &error);
+	if (!err && (err = recovery_take_back(member)) != -ETIMEDOUT)
+		return err;
+	if (err == -ENOMEM)
+		return err;
+	if (err == -ETIMEDOUT)
+		error_write(&error, 0, "disk %s does not answer", member->path);
+	log_line(LOG_ERR, "%s", error.message);
+	member->absent = true;
+	return 0;
+}
+
 int recovery_run(struct engine *engine)
 {
 	room_prepare(engine);
@@ -193,6 +230,6 @@ int recovery_run(struct engine *engine)
 	err = catalog_end(engine->catalog, err ? err : ledger_abandon_staged(engine->catalog));
 	for (size_t i = 0; !err && i < engine->member_count; i++)
 		if (member_is_present(&engine->members[i]))
-			err = recovery_take_back(&engine->members[i]);
+			err = recover_or_miss(&engine->members[i]);
 	return err ? err : nodes_purge_orphans(engine);
 }

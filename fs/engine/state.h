@@ -40,7 +40,8 @@ struct member {
 	_Atomic bool commanded; /* it is stopped and woken by command */
 	_Atomic bool solid;     /* an SSD among rotating disks: always awake */
 
-	_Atomic bool absent; /* any thread sets it, and only its keeper clears it */
+	_Atomic bool absent;       /* any thread sets it, and only its keeper clears it */
+	_Atomic bool has_vanished; /* while the pool was using it, so writes that had returned may be lost */
 	_Atomic bool read_only;
 	_Atomic double failing_until_s;
 	_Atomic int64_t io_errors;
@@ -83,7 +84,6 @@ struct member {
 	double sweep_at_s;
 	double stop_at_s;
 	enum disk_health logged_health;
-	bool left_unsynced; /* if it goes missing, writes to it may be lost */
 	bool released;      /* it is missing, and nothing on it is open any more */
 	struct place place; /* what was at its path when it was last looked for */
 	double look_at_s;

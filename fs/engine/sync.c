@@ -44,6 +44,12 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 	return 0;
 }
 
+/* Such an error says nothing about the data, unless the sync of the data itself gives it. */
+static bool is_shortage(int err)
+{
+	return err == -ENOMEM || err == -EMFILE || err == -ENFILE;
+}
+
 /* The mark goes before the sync of the data, so that one commit of the disk's journal serves both. */
 static int sync_and_wait(const struct sync_job *job, bool with_entry)
 {
@@ -51,9 +57,12 @@ static int sync_and_wait(const struct sync_job *job, bool with_entry)
 	struct backing_name name = backing_name_of(&job->row);
 	WATCH(job->member->watch, WATCH_SLOW);
 	int err = with_entry ? pending_remove(disk, &name) : 0;
-	if (!err || err == -EROFS)
-		err = backing_sync(job->fd);
-	return err || !with_entry ? err : disk_sync_vnode(disk, name.vnode);
+	if (err && err != -EROFS)
+		return err;
+	err = backing_sync(job->fd);
+	if (err)
+		return is_shortage(err) ? -EIO : err;
+	return with_entry ? disk_sync_vnode(disk, name.vnode) : 0;
 }
 
 static int sync_by_errand(const struct sync_job *job, bool with_entry)
@@ -62,7 +71,7 @@ static int sync_by_errand(const struct sync_job *job, bool with_entry)
 	struct backing_name name = backing_name_of(&job->row);
 	int err = with_entry ? errand_on_name(disk, pending_remove, &name) : 0;
 	if (!err || err == -EROFS)
-		err = errand_on_file(disk, WATCH_SLOW, backing_sync, job->fd);
+		err = errand_sync(disk, job->fd);
 	return err || !with_entry ? err : errand_on_number(disk, disk_sync_vnode, name.vnode);
 }
 
@@ -91,10 +100,13 @@ static int perform(struct file *file, const struct sync_job *job)
 		keeper_name_copy(job->member, &job->row);
 	int err = catalog_err ? catalog_err : (job->waits ? sync_and_wait : sync_by_errand)(job, with_entry);
 	watch_close(job->member->watch, job->fd);
-	/* An errand that was not sent, or was given up, says nothing about the data. */
-	bool unheard = !job->waits && (err == -ETIMEDOUT || err == -ENOMEM || err == -EMFILE || err == -ENFILE);
+	if (catalog_err || is_shortage(err) || (!job->waits && err == -ETIMEDOUT))
+		return err;
+	/* The kernel would not report it again, and it may have been this file's. */
+	if (!err && disk_has_unheard_failure(job->member->disk))
+		err = -EIO;
 	if (err)
-		return catalog_err || unheard ? err : record_failure(file, job, err);
+		return record_failure(file, job, err);
 
 	file->synced_entry_id = job->row.id;
 	uint64_t seen = file->synced_count;
@@ -125,6 +137,7 @@ int engine_sync_file(struct engine *engine, const struct caller *caller, struct 
 {
 	int err = file_sync_contents(file, caller);
 	int earlier_err = atomic_exchange(&file->sync_err, 0);
+	file->lost_end = false;
 	if (!err)
 		err = earlier_err;
 	if (!err)

@@ -131,6 +131,9 @@ static int attach(struct transfer *transfer)
 	int err = locked ? check_needed(transfer) : -ETIMEDOUT;
 	if (!err)
 		err = MIN(file_access_best_copy(file, file_choose_copy, &source, transfer->config.caller), 0);
+	/* Of copies that are all in doubt, to spread one would be to take its side. */
+	if (!err && source->suspect && file->copy_count > 1 && !hasher_recorded(file).known)
+		err = -EIO;
 	if (!err)
 		err = on_target(transfer, shape_copy(transfer));
 	if (err)
@@ -314,16 +317,21 @@ int transfer_verify(struct transfer *transfer)
 	return err;
 }
 
-/* Refuses what was read from a copy that no longer matches the digest that it was recorded with. */
+/*
+ * Refuses what was read from a copy that no longer matches the digest that it was recorded with. A first digest is
+ * the truth for every copy from then on, so it is taken only from a file's one copy, and that not suspect.
+ */
 static int finish_digest(struct transfer *transfer)
 {
 	const struct file *file = transfer->file;
 	struct file_copy *source = find_source(transfer);
 	if (!source || (source->suspect && file_has_sound_copy(file)))
 		return -EAGAIN;
-	if (file->change_count != transfer->change_count)
-		return 0;
 	struct digest recorded = hasher_recorded(file);
+	transfer->row.suspect = source->suspect && !recorded.known;
+	if (file->change_count != transfer->change_count ||
+	    (!recorded.known && (file->copy_count > 1 || source->suspect)))
+		return 0;
 	int err = hasher_finish(&transfer->hasher, &transfer->row.digest);
 	return !err && digests_differ(&recorded, &transfer->row.digest) ? give_up_source(file, source, -EBADMSG) : err;
 }
@@ -356,6 +364,8 @@ static int commit_locked(struct transfer *transfer)
 	err = catalog_begin(catalog);
 	if (!err && replaces)
 		err = ledger_outdate(catalog, row.vnode, row.ino, 0);
+	if (!err && row.suspect)
+		err = ledger_suspect(catalog, &row);
 	if (!err && row.digest.known)
 		err = ledger_share_digest(catalog, &row);
 	err = file_end_transaction(file, err ? err : ledger_put(catalog, &row));

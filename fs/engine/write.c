@@ -246,6 +246,8 @@ static int begin_writing(struct file *file, struct attempt *attempt)
 {
 	if (file->writing)
 		return 0;
+	if (file->lost_end) /* a writer that went on would leave a hole where its data was */
+		return -EIO;
 	int err = forget_unmade_copy(file, attempt);
 	if (!err)
 		err = file->copy_count || file->size ? claim_copy(file, attempt) : create_first_copy(file, attempt);
@@ -409,6 +411,8 @@ int engine_allocate(UNUSED struct engine *engine, const struct caller *caller, s
 static int truncate_in_catalog(struct file *file, int64_t size)
 {
 	FILE_WRITE_GUARD(file);
+	if (size == 0)
+		file->lost_end = false;
 	if (size == 0 && (file->copy_count || file->size)) {
 		file->replaced = true;
 		int err = empty(file);

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import shutil
 import signal
 import threading
 
@@ -107,22 +108,55 @@ class Vanishing(DiskTest):
         self.assertEqual(list(pool.current_copies(self.both)), [self.good])
         self.assertSameBytes(read(self.both), data(SIZE, 2) + b"more")
 
-    def test_writes_that_a_dead_disk_lost_fail_the_next_fsync_and_change_the_size(self):
-        self.fill(self.loops())
+    def test_writes_that_a_dead_disk_lost_are_logged_and_fail_the_next_write_and_fsync(self):
+        pool = self.fill(self.loops())
+        closed = pool.place("closed/file", self.bad, b"kept")
+        pool.remount("policy=static,speedup=3,idle=100h")
         held = self.open(self.only, os.O_RDWR | os.O_APPEND)
-        os.write(held.fileno(), b"lost")
+        os.write(held.fileno(), data(SIZE))
+        with open(closed, "ab") as file:
+            file.write(data(SIZE))
         self.shut_down(self.bad)
         with self.assertErrno(errno.EIO):
             read(self.only)
         wait_for(lambda: not run("umount", self.bad, check=False).returncode, "the pool to let go")
         self.mount_loop(self.bad)
         self.await_health("ok")
+        if self.only.stat().st_size != SIZE or closed.stat().st_size != 4:
+            self.skipTest("the disk was synced just before it died")
 
+        self.assertIn(f"came back with 4 of the {SIZE + 4} bytes of /closed/file", pool.log.read_text())
         with self.assertErrno(errno.EIO):
-            os.fsync(held.fileno())
-        self.assertIn(size := self.only.stat().st_size, (SIZE, SIZE + 4))
+            os.write(held.fileno(), b"more")
+        for file in held, self.open(closed, os.O_RDONLY):
+            with self.assertErrno(errno.EIO):
+                os.fsync(file.fileno())
         os.write(held.fileno(), b"more")
-        self.assertEqual(read(self.only)[size:], b"more")
+        self.assertSameBytes(read(self.only), data(SIZE, 1) + b"more")
+
+    def test_an_old_image_of_a_disk_is_missing_until_fsck_has_seen_it(self):
+        pool = self.fill(2)
+        pool.unmount()
+        shutil.copytree(self.bad, image := self.root / "image")
+        pool.mount(WATCHFUL + FAST)
+        with open(self.only, "r+b") as file:
+            file.write(data(SIZE, 4))
+        for disk in self.good, self.bad:
+            pool.move(self.only, disk)
+        pool.remount(WATCHFUL + FAST)
+        self.bad.rename(self.root / "dead")
+        image.rename(self.bad)
+        wait_for(lambda: "is older than the catalog" in pool.log.read_text(), "the refusal")
+
+        for _ in range(2):
+            self.assertEqual(pool.health(), ["missing", "ok"])
+            self.assertSameBytes(read(self.only), data(SIZE, 4))
+            pool.remount(WATCHFUL + FAST)
+        pool.unmount()
+        self.assertEqual(run(BIN / "fsck.lullfs", "--repair", "--verify", pool.state, check=False).returncode, 1)
+        pool.mount(WATCHFUL + FAST)
+        self.assertEqual(pool.health(), ["ok", "ok"])
+        self.assertSameBytes(read(self.only), data(SIZE, 4))
 
     def test_disks_that_were_missing_at_the_mount_are_taken_back_at_each_others_paths(self):
         pool = self.fill(3)

@@ -97,17 +97,45 @@ class Scrub(PoolTest):
         backings[1].write_bytes(data(SIZE, "b/both"))
         self.assertEqual((self.scrub()["copies_repaired"], pool.stats()["scrub"]["copies_damaged"]), (1, 0))
 
-    def test_it_takes_no_side_between_copies_that_differ_and_have_no_checksum(self):
+    def edit_ledger(self, *statements):
+        self.pool.unmount()
+        db = sqlite3.connect(self.pool.state / "catalog.db", isolation_level=None)
+        for statement in statements:
+            db.execute(statement)
+        db.close()
+        self.pool.mount()
+
+    def assertDisputed(self, path, copies):
+        self.assertEqual(self.scrub(status=1)["copies_repaired"], 0)
+        self.assertLessEqual(copies.items(), self.pool.current_copies(path).items())
+        self.assertEqual(self.checksums(path), {None})
+
+    def test_it_takes_no_side_between_copies_that_differ_and_have_no_checksum_and_nor_does_a_move(self):
         pool = self.pool
         copies = pool.current_copies(path := self.twice("folder/file"))
-        pool.unmount()
-        db = sqlite3.connect(pool.state / "catalog.db", isolation_level=None)
-        db.execute("UPDATE copies SET sha256 = NULL")
-        db.close()
-        rot(copies[pool.disks[0]])
-        pool.mount()
-        self.assertEqual(len(self.scrub(status=1)["damaged"]), 2)
-        self.assertEqual((pool.current_copies(path), self.checksums(path)), (copies, {None}))
+        self.edit_ledger("UPDATE copies SET sha256 = NULL", "UPDATE copies SET suspect = 1 WHERE disk = 1")
+        rot(copies[pool.disks[1]])
+        self.assertDisputed(path, copies)
+        self.assertEqual(run(BIN / "lullctl", "move", path, pool.disks[2], check=False).returncode, 1)
+        self.assertDisputed(path, copies)
+
+    def test_a_move_does_not_give_the_checksum_of_one_copy_to_another_that_it_did_not_read(self):
+        pool = self.pool
+        copies = pool.current_copies(path := self.twice("folder/file"))
+        self.edit_ledger("UPDATE copies SET sha256 = NULL")
+        rot(copies[pool.disks[1]])
+        pool.move(path, pool.disks[2])
+        self.assertDisputed(path, copies)
+
+    def test_a_suspect_copy_without_a_checksum_is_named_until_it_is_written_anew(self):
+        pool = self.pool
+        path = pool.write("file", data(SIZE))
+        self.edit_ledger("UPDATE copies SET suspect = 1")
+        self.assertDisputed(path, pool.current_copies(path))
+        pool.move(path)
+        self.assertDisputed(path, pool.current_copies(path))
+        path.write_bytes(read(path))
+        self.assertEqual(self.scrub()["checksums_recorded"], 1)
 
     def test_a_rotten_copy_is_not_served_or_dropped_while_the_sound_one_is_missing(self):
         pool = self.pool

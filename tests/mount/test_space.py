@@ -129,7 +129,8 @@ class Space(PoolTest):
 
     def test_a_full_state_directory_refuses_new_files_and_allows_deleting(self):
         system = self.loop_disk("system", 16)
-        pool = self.new_pool(2, options=(options := "speedup=100,idle=100h"), state=system / "state")
+        options = "policy=static,speedup=100,idle=100h"
+        pool = self.new_pool(2, options=options, state=system / "state")
         paths = [pool.write(f"{n % 7}/{n}", data(5000, n)) for n in range(300)]
 
         def fill():
@@ -149,7 +150,8 @@ class Space(PoolTest):
             for path in some:
                 path.unlink()
             self.assertSameBytes(read(paths[-1]), data(5000, 299))
-            wait_for(lambda: len(pool.backing_files()) == sum(path.exists() for path in paths), "the space to return")
+            left = {str(path.stat().st_ino) for path in paths if path.exists()}
+            wait_for(lambda: {file.name.split("-")[0] for file in pool.backing_files()} == left, "the space to return")
         self.assertIn("the state directory is full", (pool.path / ".stats/summary").read_text())
 
         (system / "filler").unlink()

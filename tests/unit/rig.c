@@ -119,6 +119,7 @@ void rig_open(struct rig *rig, const char *policy, int64_t bandwidth)
 	config.policy = policy_find(policy);
 	config.replicas = policy_replicas(config.policy);
 	config.bandwidth = bandwidth;
+	config.hung_s = rig->hung_s;
 	config.redirect = false; /* so that a test knows where its files are */
 	struct error error;
 	assert_ok(engine_open(&rig->engine, rig->state_dir, &config, &rig->clock, &error));

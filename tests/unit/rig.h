@@ -17,6 +17,7 @@ struct rig {
 	struct engine *engine;
 	struct caller caller;
 	struct report report; /* as of the last rig_look */
+	double hung_s;        /* for rig_open; 0 for the default */
 	time_t give_up_at;
 };
 

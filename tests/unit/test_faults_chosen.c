@@ -19,6 +19,7 @@ static struct {
 	const char *name;
 	const char *pattern;
 	_Atomic int count;
+	_Atomic bool released;
 } plot;
 
 static bool is_plotted(const struct call *call)
@@ -32,6 +33,7 @@ static void set_plot(struct rig *rig, fault_judge *judge, const char *name, cons
 	plot.name = name;
 	plot.pattern = pattern;
 	plot.count = 0;
+	plot.released = false;
 	faults_set_judge(judge);
 }
 
@@ -42,6 +44,7 @@ static int fail_once(const struct call *call)
 
 static int end_plot(void **state)
 {
+	plot.released = true;
 	faults_set_judge(NULL);
 	return rig_teardown(state);
 }
@@ -68,7 +71,8 @@ TEST(writes_that_the_sync_before_standby_found_lost_are_never_settled)
 	int64_t vnode;
 	int64_t directory = rig_make_directory(rig, 1, &vnode);
 	struct error error;
-	assert_ok(engine_wake_disk(rig->engine, &rig->caller, 1, &error));
+	int64_t ino = rig_write(rig, directory, 0, FILE_BYTES, 1);
+	assert_ok(keeper_settle(member(rig, 1)));
 
 	/* The directory's device takes no commands, so the one to stop fails. The sync before it is what counts. */
 	keeper_stop(member(rig, 1));
@@ -78,7 +82,8 @@ TEST(writes_that_the_sync_before_standby_found_lost_are_never_settled)
 	assert_int_equal(plot.count, 1);
 
 	assert_ok(engine_wake_disk(rig->engine, &rig->caller, 1, &error));
-	int64_t ino = rig_write(rig, directory, 0, FILE_BYTES, 1);
+	rig_write(rig, directory, 0, FILE_BYTES, 2);
+	assert_int_not_equal(first_copy(rig, rig_write(rig, directory, 1, 10, 1)).disk, 1);
 	assert_int_equal(keeper_settle(member(rig, 1)), -EIO);
 	assert_int_not_equal(first_copy(rig, ino).unsettled, COPY_SETTLED);
 	assert_int_equal(rig_look(rig)->disks[0].health, HEALTH_FAILING);
@@ -216,16 +221,15 @@ static int fail_always(const struct call *call)
 	return is_plotted(call) ? EIO : 0;
 }
 
-TEST(a_file_that_recovery_cannot_look_at_does_not_pass_for_a_shorter_one)
+/* Leaves the pool closed, with a file as kill -9 leaves a new one. */
+static int64_t leave_unfinished_file(struct rig *rig)
 {
-	struct rig *rig = *state;
 	rig_open(rig, "static", GIB);
 	int64_t vnode;
 	int64_t ino = rig_write(rig, rig_make_directory(rig, 1, &vnode), 0, FILE_BYTES, 1);
 	struct copy copy = first_copy(rig, ino);
 	rig_close(rig);
 
-	/* As kill -9 leaves a new file. */
 	struct catalog *catalog;
 	struct inode inode;
 	struct error error;
@@ -237,13 +241,88 @@ TEST(a_file_that_recovery_cannot_look_at_does_not_pass_for_a_shorter_one)
 	assert_ok(inodes_put(catalog, &inode));
 	assert_ok(catalog_end(catalog, ledger_put(catalog, &copy)));
 	assert_ok(catalog_close(catalog));
+	return ino;
+}
 
+TEST(a_file_that_recovery_cannot_look_at_does_not_pass_for_a_shorter_one)
+{
+	struct rig *rig = *state;
+	int64_t ino = leave_unfinished_file(rig);
 	set_plot(rig, fail_always, "fstat64", "*/disk1/.lullfs/vnodes/*-*");
 	rig_open(rig, "static", GIB);
 	struct file *file;
 	assert_int_equal(engine_open_file(rig->engine, ino, &file), -EIO);
 	faults_set_judge(NULL);
 	rig_check(rig, ino, FILE_BYTES, 1);
+}
+
+static int hang_and_fail_once(const struct call *call)
+{
+	int verdict = fail_once(call);
+	while (verdict && !plot.released)
+		usleep(1000);
+	return verdict;
+}
+
+TEST(a_disk_that_hangs_during_recovery_is_missing_until_it_answers)
+{
+	struct rig *rig = *state;
+	int64_t ino = leave_unfinished_file(rig);
+	rig->hung_s = 1;
+	set_plot(rig, hang_and_fail_once, "fstat64", "*/disk1/.lullfs/vnodes/*-*");
+	rig_open(rig, "static", GIB);
+	assert_int_equal(rig_look(rig)->disks[0].health, HEALTH_MISSING);
+	plot.released = true;
+	while (rig_look(rig)->disks[0].health != HEALTH_OK)
+		rig_advance(rig, 5);
+	rig_check(rig, ino, FILE_BYTES, 1);
+}
+
+TEST(a_sync_that_fails_after_it_was_given_up_still_fails_the_writers)
+{
+	struct rig *rig = *state;
+	rig->hung_s = 0.5;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t directory = rig_make_directory(rig, 1, &vnode);
+	keeper_stop(member(rig, 1));
+	CLEANUP(file_drop) struct file *file = NULL;
+	assert_ok(engine_open_file(rig->engine, rig_write(rig, directory, 0, FILE_BYTES, 1), &file));
+
+	const struct caller mover = {.operation = "move", .own_work = true};
+	set_plot(rig, hang_and_fail_once, "fsync", "*/disk1/.lullfs/vnodes/*-*");
+	while (!plot.count)
+		assert_int_equal(file_sync_contents(file, &mover), -ETIMEDOUT);
+	plot.released = true;
+	while (watch_is_late(member(rig, 1)->watch))
+		rig_advance(rig, 0);
+	file_sync_contents(file, &mover);
+	assert_int_equal(engine_sync_file(rig->engine, &rig->caller, file), -EIO);
+	file_drop(&file);
+	assert_int_equal(engine_close(TAKE(rig->engine)), -EIO);
+}
+
+static int lack_descriptors(const struct call *call)
+{
+	return is_plotted(call) ? EMFILE : 0;
+}
+
+TEST(a_sync_that_lacks_a_descriptor_casts_no_doubt_on_the_copy)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t vnode;
+	int64_t directory = rig_make_directory(rig, 1, &vnode);
+	keeper_stop(member(rig, 1));
+	int64_t ino = rig_write(rig, directory, 0, FILE_BYTES, 1);
+	CLEANUP(file_drop) struct file *file = NULL;
+	assert_ok(engine_open_file(rig->engine, ino, &file));
+
+	set_plot(rig, lack_descriptors, "open", "*/disk1/.lullfs");
+	assert_int_equal(engine_sync_file(rig->engine, &rig->caller, file), -EMFILE);
+	faults_set_judge(NULL);
+	assert_ok(engine_sync_file(rig->engine, &rig->caller, file));
+	assert_false(first_copy(rig, ino).suspect);
 }
 
 int main(void)
@@ -256,6 +335,9 @@ int main(void)
 		PLOT_TEST(a_bad_sector_costs_no_read_that_another_copy_can_serve_and_is_shown),
 		PLOT_TEST(a_sync_that_fails_for_the_mover_is_reported_to_the_writer),
 		PLOT_TEST(a_file_that_recovery_cannot_look_at_does_not_pass_for_a_shorter_one),
+		PLOT_TEST(a_disk_that_hangs_during_recovery_is_missing_until_it_answers),
+		PLOT_TEST(a_sync_that_fails_after_it_was_given_up_still_fails_the_writers),
+		PLOT_TEST(a_sync_that_lacks_a_descriptor_casts_no_doubt_on_the_copy),
 	};
 	faults_install();
 	return cmocka_run_group_tests(tests, NULL, NULL);
