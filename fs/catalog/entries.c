@@ -5,7 +5,7 @@
 #include <limits.h>
 #include <stdio.h>
 
-/* Ends the walk to the root in a damaged catalog that has a loop. */
+/* Bounds the work for one path. */
 #define MAX_DEPTH 65536
 
 int entries_find(struct catalog *catalog, int64_t parent, const char *name, int64_t *ino)
@@ -77,9 +77,14 @@ int entries_path(struct catalog *catalog, int64_t ino, const char *child, char *
 {
 	AUTO_FREE char *built = NULL;
 	int err = child || ino == CATALOG_ROOT_INO ? prepend(&built, child ? child : "") : 0;
+	int64_t landmark = 0;
 	for (int depth = 0; !err && ino != CATALOG_ROOT_INO; depth++) {
+		/* A loop comes round to the inode at the last depth that was a power of two. */
+		if (ino == landmark || depth >= MAX_DEPTH)
+			return -ELOOP;
+		landmark = depth & (depth - 1) ? landmark : ino;
 		char name[NAME_MAX + 1];
-		err = depth < MAX_DEPTH ? find_name(catalog, ino, &ino, name) : -ELOOP;
+		err = find_name(catalog, ino, &ino, name);
 		if (!err)
 			err = prepend(&built, name);
 	}

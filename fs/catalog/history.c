@@ -1,7 +1,8 @@
 #include "fs/catalog/history.h"
 
-#include "base/clock.h"
 #include "fs/catalog/sql.h"
+
+#include <time.h>
 
 /* With a note for every so many inodes, replaying the notes would cost more than a new base does. */
 #define INODES_PER_NOTE 8
@@ -112,7 +113,9 @@ int history_put_mark(struct catalog *catalog, int disk, const struct history_mar
 
 struct history_point history_now(const struct catalog *catalog)
 {
-	struct timespec now = timespec_now();
+	/* File times come from this clock, which lags by up to a tick. So no later write can get an earlier one. */
+	struct timespec now;
+	clock_gettime(CLOCK_REALTIME_COARSE, &now);
 	return (struct history_point){.serial = catalog->serial,
 	                              .next_ino = catalog_peek(catalog, SEQUENCE_INO),
 	                              .time_ns = now.tv_sec * 1000000000 + now.tv_nsec};

@@ -41,7 +41,8 @@ int label_parse(const char *text, size_t size, struct label *label, struct error
 	const char *pool = take_value(&rest, "pool");
 	int64_t disk;
 	if (strlen(pool) != LABEL_POOL_LENGTH || strspn(pool, "0123456789abcdef") != LABEL_POOL_LENGTH ||
-	    units_parse_integer(take_value(&rest, "disk"), &disk) || disk < 1 || disk > INT_MAX || rest != lines + size)
+	    units_parse_integer(take_value(&rest, "disk"), &disk) || disk < 1 || disk > INT_MAX ||
+	    size >= sizeof(lines) || rest != lines + size)
 		return error_set(error, -EINVAL, "has a damaged label");
 
 	memcpy(label->pool, pool, sizeof(label->pool));

@@ -123,7 +123,8 @@ static int set_xattrs(struct dressing *dressing, bool acls)
 {
 	const struct tree_file *file = dressing->file;
 	int err = 0;
-	for (const struct tree_xattr *xattr = file->xattrs; !err && xattr < file->xattrs + file->xattr_count; xattr++) {
+	for (size_t i = 0; !err && i < file->xattr_count; i++) {
+		const struct tree_xattr *xattr = &file->xattrs[i];
 		if (is_acl(xattr->key) != acls)
 			continue;
 		err = check_call(lsetxattr(dressing->path.text, xattr->key, xattr->value, xattr->size, 0));

@@ -149,6 +149,12 @@ void archive_stamp(struct member *member)
 		stamp(member, history_durable_serial(member->engine->catalog));
 }
 
+static int64_t stamped_serial(struct shelf *shelf)
+{
+	GUARD(&shelf->stamp_lock);
+	return shelf->stamp.serial;
+}
+
 static int write_locked(struct member *member, enum occasion occasion, int64_t base_bytes)
 {
 	bool closing = occasion == CLOSING;
@@ -158,6 +164,7 @@ static int write_locked(struct member *member, enum occasion occasion, int64_t b
 	                                                                   .compact = !closing,
 	                                                                   .thrifty = occasion == BEING_READ,
 	                                                                   .quiesce = !closing,
+	                                                                   .stamped = stamped_serial(shelf),
 	                                                                   .stamp = stamp,
 	                                                                   .context = member});
 	if (err)

@@ -148,8 +148,9 @@ static bool has_outgrown(const struct history_mark *mark)
 
 int archive_writer_run(struct archive_writer *writer, const struct archive_job *job)
 {
-	struct standing standing;
+	struct standing standing = {0};
 	int err = get_standing(writer->catalog, disk_label(job->disk)->disk, job->thrifty, &standing);
+	standing.changed |= !job->thrifty && standing.mark.serial < job->stamped;
 	if (err || (!standing.changed && !(writer->staging && job->compact)))
 		return err;
 

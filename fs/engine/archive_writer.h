@@ -22,6 +22,8 @@ struct archive_job {
 	bool compact;       /* a snapshot whose log has outgrown its base is to be replaced */
 	bool thrifty;       /* changes that are only to the ledger, which the manifests show too, can wait */
 	bool quiesce;       /* the kernel is to have nothing left to write afterwards */
+	int64_t stamped; /* a snapshot with a lower serial is renewed, so that a rebuild sees that nothing came after it
+	                  */
 	/* Stamps the disk with a serial that is durable. */
 	void (*stamp)(void *context, int64_t serial);
 	void *context;

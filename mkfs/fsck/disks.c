@@ -74,7 +74,7 @@ static int attach_all(struct fsck *fsck, const struct disk_row *rows, size_t cou
 		if (path)
 			fsck->disks[fsck->disk_count++] = (struct fsck_disk){.id = rows[i].id, .path = path};
 	}
-	int err = fsck->disk_count == count ? 0 : error_set_errno(fsck->error, -ENOMEM, "disks");
+	int err = fsck->disks && fsck->disk_count == count ? 0 : error_set_errno(fsck->error, -ENOMEM, "disks");
 	if (!err && only)
 		return attach(fsck, only);
 	for (size_t i = 0; !err && i < count; i++)

@@ -207,11 +207,10 @@ static int check_current(struct file_case *file, const struct tally *tally)
 	FOR_EACH_SIGHTING(copy, file) {
 		if (err || !copy->fault)
 			continue;
-		if (!has_sound && kept && copy != kept)
-			err = give_up(file, copy);
-		else if (!has_sound)
+		if (!has_sound && (!kept || copy == kept))
 			err = report_loss(file, copy, tally->absent);
-		else if (fsck_flaw(fsck, remedy_for(copy), "%s: its copy %s %s, and another is sound",
+		else if (!has_sound ||
+		         fsck_flaw(fsck, remedy_for(copy), "%s: its copy %s %s, and another is sound",
 		                   fsck_name_inode(fsck, copy->row.ino).text, sighting_path(copy).text, copy->fault))
 			err = give_up(file, copy);
 	}

@@ -12,8 +12,6 @@
 
 #include <string.h>
 
-/* The kernel takes file times from a clock that lags by up to a tick. */
-#define TICK_NS 20000000
 #define NO_VERSION (-1)
 
 struct merge {
@@ -34,9 +32,8 @@ static bool was_used(const struct merge *merge, const struct fsck_disk *disk)
 /* A disk is stamped before a settled copy on it is written to, so mere file times count only for the others. */
 static bool is_recent(const struct merge *merge, const struct sighting *copy)
 {
-	if (!sighting_is_current(copy) || was_used(merge, copy->disk))
-		return copy->written_ns > merge->since.time_ns - TICK_NS;
-	return copy->row.unsettled != COPY_SETTLED && copy->written_ns > merge->since.time_ns;
+	bool may_be = !sighting_is_current(copy) || was_used(merge, copy->disk) || copy->row.unsettled != COPY_SETTLED;
+	return may_be && copy->written_ns >= merge->since.time_ns;
 }
 
 /* Whether the catalog's inode describes the copy's contents. */
@@ -130,6 +127,8 @@ static void choose_winner(struct merge *merge)
 		if (copy->chosen && (!merge->winner || is_newer(merge, copy, merge->winner)))
 			merge->winner = copy;
 	}
+	if (!merge->winner)
+		return;
 	FOR_EACH_SIGHTING(copy, merge->file)
 		if (copy->chosen && copy != merge->winner &&
 		    !(is_as_listed(merge, copy) && is_as_listed(merge, merge->winner)) &&
