@@ -183,9 +183,12 @@ static bool is_damaged(struct catalog *catalog)
 static int check_format(struct catalog *catalog, const char *state_dir, struct error *error)
 {
 	QUERY(query, catalog, "SELECT * FROM pragma_application_id, pragma_user_version", SQL_NONE);
-	if (query_first(&query))
+	if (query_first(&query)) {
+		/* Closing would otherwise delete a log that it could not index, with every commit that is in it. */
+		sqlite3_db_config(catalog->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
 		return error_set(error, is_damaged(catalog) ? -EUCLEAN : -EIO, "cannot read the catalog in %s: %s%s",
 		                 state_dir, sqlite3_errmsg(catalog->db), is_damaged(catalog) ? REBUILD_ADVICE : "");
+	}
 	int64_t application = query_int(&query);
 	int64_t format = query_int(&query);
 	if (application != APPLICATION_ID || format < 1)
