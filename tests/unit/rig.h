@@ -26,7 +26,7 @@ int rig_setup(void **state);
 int rig_teardown(void **state);
 #define RIG_TEST(name) cmocka_unit_test_setup_teardown(name, rig_setup, rig_teardown)
 
-/* These two keep the files of a pool that is not open, and bring them back. */
+/* These two keep the files of a pool in which nothing runs, and bring them back. */
 void rig_save(struct rig *rig);
 void rig_restore(struct rig *rig);
 

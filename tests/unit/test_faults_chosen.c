@@ -325,6 +325,35 @@ TEST(a_sync_that_lacks_a_descriptor_casts_no_doubt_on_the_copy)
 	assert_false(first_copy(rig, ino).suspect);
 }
 
+static int fail_writes_from_then_on(const struct call *call)
+{
+	plot.count += is_plotted(call);
+	return plot.count && call->kind == CALL_WRITES ? ENOSPC : 0;
+}
+
+TEST(a_mount_that_cannot_index_the_catalogs_log_leaves_it_alone)
+{
+	struct rig *rig = *state;
+	rig_open(rig, "static", GIB);
+	int64_t ino = rig_write(rig, CATALOG_ROOT_INO, 0, FILE_BYTES, 1);
+	/* As kill -9 would leave it, with every commit in the log. */
+	for (int disk = 1; disk <= RIG_DISKS; disk++)
+		keeper_stop(member(rig, disk));
+	pthread_mutex_lock(catalog_mutex(rig->engine->catalog));
+	rig_save(rig);
+	pthread_mutex_unlock(catalog_mutex(rig->engine->catalog));
+	rig_close(rig);
+	rig_restore(rig);
+
+	struct catalog *catalog;
+	struct error error;
+	set_plot(rig, fail_writes_from_then_on, "ftruncate64", "*/catalog.db-shm");
+	assert_int_equal(catalog_open(&catalog, rig->state_dir, &error), -EIO);
+	faults_set_judge(NULL);
+	rig_open(rig, "static", GIB);
+	rig_check(rig, ino, FILE_BYTES, 1);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -338,6 +367,7 @@ int main(void)
 		PLOT_TEST(a_disk_that_hangs_during_recovery_is_missing_until_it_answers),
 		PLOT_TEST(a_sync_that_fails_after_it_was_given_up_still_fails_the_writers),
 		PLOT_TEST(a_sync_that_lacks_a_descriptor_casts_no_doubt_on_the_copy),
+		PLOT_TEST(a_mount_that_cannot_index_the_catalogs_log_leaves_it_alone),
 	};
 	faults_install();
 	return cmocka_run_group_tests(tests, NULL, NULL);
