@@ -7,6 +7,14 @@
 /* With a note for every so many inodes, replaying the notes would cost more than a new base does. */
 #define INODES_PER_NOTE 8
 
+/* File times come from this clock, which lags by up to a tick. So no later write can get an earlier one. */
+static int64_t now_ns(void)
+{
+	struct timespec now;
+	clock_gettime(CLOCK_REALTIME_COARSE, &now);
+	return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
 int64_t history_serial(const struct catalog *catalog)
 {
 	return catalog->serial;
@@ -26,7 +34,9 @@ int history_advance(struct catalog *catalog)
 {
 	if (catalog->advanced_count >= catalog->commit_count)
 		return 0;
-	int err = catalog->sync_failed ? -EIO : EXECUTE(catalog, "UPDATE history SET serial = serial + 1", SQL_NONE);
+	int err = catalog->sync_failed
+	                  ? -EIO
+	                  : EXECUTE(catalog, "UPDATE history SET serial = serial + 1, time_ns = ?", SQL_INT(now_ns()));
 	if (err)
 		return err;
 	/* In this order: a sync that covers the commit must see the serial. */
@@ -38,8 +48,22 @@ int history_advance(struct catalog *catalog)
 int history_start_at(struct catalog *catalog, int64_t serial)
 {
 	catalog->serial = serial;
-	int err = EXECUTE(catalog, "UPDATE history SET serial = ?1, floor = ?1", SQL_INT(serial));
+	int err = EXECUTE(catalog, "UPDATE history SET serial = ?1, floor = ?1, time_ns = ?2", SQL_INT(serial),
+	                  SQL_INT(now_ns()));
 	return err ? err : EXECUTE(catalog, "DELETE FROM changes", SQL_NONE);
+}
+
+int history_overtake(struct catalog *catalog, int64_t serial)
+{
+	catalog->serial = MAX(catalog->serial, serial) + 1;
+	return EXECUTE(catalog, "UPDATE history SET serial = ?", SQL_INT(catalog->serial));
+}
+
+int history_has_marks(struct catalog *catalog, bool *found)
+{
+	QUERY(query, catalog, "SELECT 1 FROM snapshots", SQL_NONE);
+	*found = query_next(&query);
+	return query.err;
 }
 
 int history_look_back(struct catalog *catalog, int64_t serial, bool *complete, bool *changed)
@@ -113,12 +137,7 @@ int history_put_mark(struct catalog *catalog, int disk, const struct history_mar
 
 struct history_point history_now(const struct catalog *catalog)
 {
-	/* File times come from this clock, which lags by up to a tick. So no later write can get an earlier one. */
-	struct timespec now;
-	clock_gettime(CLOCK_REALTIME_COARSE, &now);
-	return (struct history_point){.serial = catalog->serial,
-	                              .next_ino = catalog_peek(catalog, SEQUENCE_INO),
-	                              .time_ns = now.tv_sec * 1000000000 + now.tv_nsec};
+	return (struct history_point){catalog->serial, catalog_peek(catalog, SEQUENCE_INO), now_ns()};
 }
 
 int history_get_absence(struct catalog *catalog, int disk, struct history_point *since)
@@ -137,6 +156,13 @@ int history_begin_absence(struct catalog *catalog, int disk, const struct histor
 {
 	return EXECUTE(catalog, "INSERT INTO absences VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", SQL_INT(disk),
 	               SQL_INT(since->serial), SQL_INT(since->next_ino), SQL_INT(since->time_ns));
+}
+
+int history_miss_disk(struct catalog *catalog, int disk)
+{
+	struct history_point since = history_now(catalog);
+	int err = query_number(SQL_START(catalog, "SELECT time_ns FROM history", SQL_NONE), &since.time_ns);
+	return err ? err : history_begin_absence(catalog, disk, &since);
 }
 
 int history_end_absence(struct catalog *catalog, int disk)

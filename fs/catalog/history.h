@@ -19,6 +19,8 @@ void history_vouch(struct catalog *catalog);
 int history_advance(struct catalog *catalog);
 /* Gives a catalog that is being made its first serial. */
 int history_start_at(struct catalog *catalog, int64_t serial);
+/* Raises the serial above `serial`. If the transaction fails, the catalog is good only for catalog_close. */
+int history_overtake(struct catalog *catalog, int64_t serial);
 
 /* Whether every change from `serial` on is still noted, and whether there is any. */
 int history_look_back(struct catalog *catalog, int64_t serial, bool *complete, bool *changed);
@@ -40,6 +42,8 @@ struct history_mark {
 	uint64_t checksum;
 };
 
+/* Whether any disk has ever had a snapshot of this catalog. */
+int history_has_marks(struct catalog *catalog, bool *found);
 int history_get_mark(struct catalog *catalog, int disk, struct history_mark *mark);
 int history_put_mark(struct catalog *catalog, int disk, const struct history_mark *mark);
 
@@ -56,4 +60,6 @@ struct history_point history_now(const struct catalog *catalog);
 int history_get_absence(struct catalog *catalog, int disk, struct history_point *since);
 /* An earlier absence stays. */
 int history_begin_absence(struct catalog *catalog, int disk, const struct history_point *since);
+/* The same since the serial was last raised, which is long ago if the catalog has come from a backup. */
+int history_miss_disk(struct catalog *catalog, int disk);
 int history_end_absence(struct catalog *catalog, int disk);

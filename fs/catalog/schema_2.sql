@@ -2,9 +2,10 @@
 
 CREATE TABLE history (
 	serial INTEGER NOT NULL,
-	floor INTEGER NOT NULL
+	floor INTEGER NOT NULL,
+	time_ns INTEGER NOT NULL
 ) STRICT;
-INSERT INTO history VALUES (1, 1);
+INSERT INTO history SELECT 1, 1, min(max(ifnull(max(ctime_s), 0), 0), 9000000000) * 1000000000 FROM inodes;
 
 CREATE TABLE changes (
 	part INTEGER NOT NULL, -- -2 disks, -1 vnodes, 0 inodes, above 0 the copies of that vnode

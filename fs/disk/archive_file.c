@@ -222,6 +222,14 @@ int archive_file_publish(const struct archive_file *file)
 	return err ? err : run_on_file(file, run_publish);
 }
 
+int archive_file_retire(const struct disk *disk)
+{
+	int dir_fd = disk_private_fd(disk);
+	if (renameat(dir_fd, ARCHIVE_FILE_NAME, dir_fd, ARCHIVE_RETIRED_NAME))
+		return errno == ENOENT ? 0 : last_error();
+	return check_call(fsync(dir_fd));
+}
+
 int64_t archive_file_size(const struct disk *disk)
 {
 	struct stat status;

@@ -10,6 +10,7 @@
 
 #define ARCHIVE_FILE_NAME "snapshot"
 #define ARCHIVE_STAGED_NAME ARCHIVE_FILE_NAME ".new"
+#define ARCHIVE_RETIRED_NAME ARCHIVE_FILE_NAME ".old"
 #define ARCHIVE_MAX_FRAME_BYTES (2 * MIB)
 
 /* The values are part of the format. */
@@ -51,6 +52,9 @@ int archive_file_append(struct archive_file *file, const struct archive_frame *f
 int archive_file_sync(const struct archive_file *file, bool quiesce);
 int archive_file_publish(const struct archive_file *file);
 void archive_file_abandon(const struct disk *disk);
+
+/* Durably puts the snapshot, if there is one, where no new one replaces it. Not for a disk that is watched. */
+int archive_file_retire(const struct disk *disk);
 
 /* 0 if the disk has none. */
 int64_t archive_file_size(const struct disk *disk);

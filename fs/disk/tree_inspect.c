@@ -12,6 +12,7 @@
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 #define PIECE_BYTES MIB
+#define BLOCK_BYTES 4096
 /* The mount keeps an array with a place for each id. A disk of a pool gets a few hundred vnodes. */
 #define MAX_VNODE (1 << 24)
 
@@ -201,31 +202,40 @@ static int64_t skip_hole(int fd, int64_t offset, int64_t size)
 	return found == -ENXIO ? size : MAX(found, offset);
 }
 
+static bool is_blank(const char *bytes, size_t length)
+{
+	return !*bytes && !memcmp(bytes, bytes + 1, length - 1);
+}
+
+/* TREE_PART as soon as one block of the first is blank where the second has data, whatever the others hold. */
 static enum tree_likeness compare_piece(const char *first, const char *second, size_t length)
 {
 	if (!memcmp(first, second, length))
 		return TREE_SAME;
-	for (size_t i = 0; i < length; i++)
-		if (first[i] && first[i] != second[i])
-			return TREE_DIFFERENT;
-	return TREE_PART;
+	for (size_t at = 0; at < length; at += BLOCK_BYTES) {
+		size_t block = MIN(length - at, BLOCK_BYTES);
+		if (is_blank(first + at, block) && !is_blank(second + at, block))
+			return TREE_PART;
+	}
+	return TREE_DIFFERENT;
 }
 
 int tree_compare(const struct disk *first_disk, const struct backing_name *first, const struct disk *second_disk,
                  const struct backing_name *second, enum tree_likeness *likeness)
 {
-	int64_t size = 0;
+	int64_t first_size = 0;
 	int64_t second_size = 0;
-	AUTO_CLOSE int first_fd = open_to_read(first_disk, first, &size);
+	AUTO_CLOSE int first_fd = open_to_read(first_disk, first, &first_size);
 	AUTO_CLOSE int second_fd = first_fd < 0 ? first_fd : open_to_read(second_disk, second, &second_size);
 	if (second_fd < 0)
 		return second_fd;
-	*likeness = size == second_size ? TREE_SAME : size ? TREE_DIFFERENT : TREE_PART;
 
+	int64_t size = MIN(first_size, second_size);
 	size_t piece = (size_t)MIN(size + 1, PIECE_BYTES);
 	AUTO_FREE char *buffers = malloc(2 * piece);
 	int err = buffers ? 0 : -ENOMEM;
-	for (int64_t offset = 0; !err && *likeness != TREE_DIFFERENT; offset += PIECE_BYTES) {
+	*likeness = TREE_SAME;
+	for (int64_t offset = 0; !err && *likeness != TREE_PART; offset += PIECE_BYTES) {
 		offset = MIN(skip_hole(first_fd, offset, size), skip_hole(second_fd, offset, size));
 		if (offset >= size)
 			break;
@@ -234,7 +244,9 @@ int tree_compare(const struct disk *first_disk, const struct backing_name *first
 		if (!err)
 			err = backing_read(second_fd, buffers + piece, length, offset);
 		enum tree_likeness found = err ? TREE_SAME : compare_piece(buffers, buffers + piece, length);
-		*likeness = MAX(*likeness, found);
+		*likeness = found == TREE_SAME ? *likeness : found;
 	}
+	if (*likeness == TREE_SAME && first_size != second_size)
+		*likeness = first_size < second_size ? TREE_PART : TREE_DIFFERENT;
 	return err;
 }

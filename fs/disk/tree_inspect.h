@@ -45,7 +45,8 @@ int tree_digest(const struct disk *disk, const struct backing_name *name,
 
 enum tree_likeness {
 	TREE_SAME,
-	TREE_PART, /* the first is the second with zeros in places, as a copy is while it is being made */
+	TREE_PART, /* the first has gaps or ends early where the second has data, as a copy has while it is being made
+	            */
 	TREE_DIFFERENT,
 };
 

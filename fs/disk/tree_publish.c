@@ -223,7 +223,7 @@ static int remove_vnode(void *vnodes_fd, const char *name)
 static int remove_own_file(void *private_fd, const char *name)
 {
 	bool own = stamp_is_name(name) || !strcmp(name, ARCHIVE_FILE_NAME) || !strcmp(name, ARCHIVE_STAGED_NAME) ||
-	           !strcmp(name, LABEL_FILE_NAME ".new");
+	           !strcmp(name, ARCHIVE_RETIRED_NAME) || !strcmp(name, LABEL_FILE_NAME ".new");
 	return own ? remove_file(private_fd, name) : 0;
 }
 

@@ -103,10 +103,8 @@ static void note_presence(struct member *member, bool present)
 	if (member->engine->config.read_only)
 		return;
 	int err = catalog_begin(catalog);
-	struct history_point now = history_now(catalog);
 	if (!err)
-		err = present ? history_end_absence(catalog, member->id)
-		              : history_begin_absence(catalog, member->id, &now);
+		err = present ? history_end_absence(catalog, member->id) : history_miss_disk(catalog, member->id);
 	err = catalog_end(catalog, err);
 	shelf_of(member)->unrecorded = err;
 	if (err)

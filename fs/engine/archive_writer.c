@@ -184,20 +184,25 @@ static void raise_stamp(void *context, int64_t serial)
 int archive_write_whole(struct catalog *catalog, const struct disk *disk)
 {
 	struct stamping stamping = {.disk = disk};
-	struct archive_job job = {
-		.disk = disk, .base_bytes = INT64_MAX, .compact = true, .stamp = raise_stamp, .context = &stamping};
+	struct archive_job job = {.disk = disk,
+	                          .base_bytes = INT64_MAX,
+	                          .compact = true,
+	                          .stamped = history_serial(catalog),
+	                          .stamp = raise_stamp,
+	                          .context = &stamping};
 	int err = stamp_read(disk, &stamping.stamp);
 	return err ? err : archive_writer_run(&(struct archive_writer){.catalog = catalog}, &job);
 }
 
 int archive_judge(struct catalog *catalog, int disk, const struct stamp *stamp, enum archive_verdict *verdict)
 {
-	struct history_point since;
+	struct history_point since = {.serial = history_serial(catalog)};
 	int err = history_get_absence(catalog, disk, &since);
-	if (err == -ENOENT)
-		*verdict = stamp->serial > history_serial(catalog) ? ARCHIVE_AHEAD : ARCHIVE_KNOWN;
-	else
-		*verdict = !err && stamp->serial <= since.serial ? ARCHIVE_KNOWN : ARCHIVE_RETURNED;
+	/* A catalog that has yet to leave a snapshot has nothing that a rebuild with the disk would not do better. */
+	bool went_on = false;
+	if (!err)
+		err = history_has_marks(catalog, &went_on);
+	*verdict = stamp->serial <= since.serial ? ARCHIVE_KNOWN : went_on ? ARCHIVE_RETURNED : ARCHIVE_AHEAD;
 	return err == -ENOENT ? 0 : err;
 }
 

@@ -39,23 +39,31 @@ static int on_disk(struct fsck *fsck, const struct copy *copy,
 	           : 0;
 }
 
-/* The check before the export has compared a spare copy with the chosen one, which is looked at once more. */
+/*
+ * The check before the export has compared a spare copy with the chosen one, which is looked at once more. Of a file
+ * that has no sound copy, even a stale one stays.
+ */
 static int drop_if_unchosen(struct fsck *fsck, const struct copy *copy)
 {
-	if (copy->state != COPY_CURRENT)
-		return on_disk(fsck, copy, backing_remove);
 	struct inode inode;
-	struct copy chosen;
 	int err = inodes_get(fsck->catalog, copy->ino, &inode);
-	if (!err && !inode.nlink)
+	if (err == -ENOENT)
+		return copy->state == COPY_CURRENT ? 0 : on_disk(fsck, copy, backing_remove);
+	if (err)
+		return err;
+	if (!inode.nlink || (!inode.stored && !inode.size && copy->state != COPY_CURRENT))
 		return on_disk(fsck, copy, backing_remove);
-	if (!err)
-		err = export_choose_copy(fsck, &inode, &chosen);
+
+	struct copy chosen;
+	err = export_choose_copy(fsck, &inode, &chosen);
+	if (err == -ENOENT) /* with one disk alone, it is another's */
+		return fsck->alone ? on_disk(fsck, copy, backing_remove) : 0;
 	if (err || chosen.id == copy->id)
-		return err == -ENOENT ? 0 : err;
+		return err;
 	struct backing_name name = export_name_of(&chosen);
-	bool whole = tree_copy_size(fsck_find_disk(fsck, chosen.disk)->disk, &name) == inode.size;
-	return whole ? on_disk(fsck, copy, backing_remove) : 0;
+	int64_t size = tree_copy_size(fsck_find_disk(fsck, chosen.disk)->disk, &name);
+	bool whole = size == inode.size || (size >= 0 && chosen.unsettled != COPY_SETTLED);
+	return whole && !chosen.suspect ? on_disk(fsck, copy, backing_remove) : 0;
 }
 
 static int release(struct fsck *fsck, const struct copy *copy)

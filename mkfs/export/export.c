@@ -2,6 +2,7 @@
 #include "mkfs/export/export.h"
 
 #include "base/units.h"
+#include "fs/catalog/audit.h"
 #include "fs/catalog/exports.h"
 #include "fs/catalog/map.h"
 #include "fs/disk/archive_file.h"
@@ -243,15 +244,29 @@ static int claim_disk(const char *path, struct error *error)
 	return err;
 }
 
+static void note_finding(void *found, UNUSED const struct audit_finding *finding)
+{
+	*(bool *)found = true;
+}
+
+/* A disk from elsewhere can bring any catalog, and the steps rely on rows that make sense. */
+static int reopen(struct fsck *fsck, const char *path)
+{
+	int err = catalog_open_with(&fsck->catalog, fsck->state_dir, OPEN_FLAGS, fsck->error);
+	if (err)
+		return err;
+	bool found = false;
+	if (audit_run(fsck->catalog, AUDIT_ROWS, false, note_finding, &found) || found)
+		return error_set(fsck->error, -EUCLEAN, "the catalog in %s is damaged; move catalog.db* out of there",
+		                 fsck->state_dir);
+	return fsck_open_disks(fsck, path);
+}
+
 /* The disk's own catalog is rebuilt once and kept on it, because the export changes what a rebuild goes by. */
 static int prepare_disk(struct fsck *fsck, char *path)
 {
 	enum export_step step = EXPORT_NONE;
-	int err;
-	if (!catalog_exists(fsck->state_dir))
-		err = fsck_rebuild(fsck, &path, 1);
-	else if (!(err = catalog_open_with(&fsck->catalog, fsck->state_dir, OPEN_FLAGS, fsck->error)))
-		err = fsck_open_disks(fsck, path);
+	int err = catalog_exists(fsck->state_dir) ? reopen(fsck, path) : fsck_rebuild(fsck, &path, 1);
 	if (err)
 		return err;
 	*fsck->error->message = '\0';

@@ -193,11 +193,6 @@ static bool visit_entry(void *context, int64_t id, const char *name, struct inod
 {
 	struct walk *walk = context;
 	walk->levels[walk->level_count - 1].after_id = id;
-	/* The check has removed such names, but a disk from elsewhere can bring a catalog that claims to be past it. */
-	if (!*name || strchr(name, '/') || !strcmp(name, ".") || !strcmp(name, "..")) {
-		walk->err = -EUCLEAN;
-		return false;
-	}
 	if (!S_ISDIR(inode->mode)) {
 		walk->err = export_file(walk, name, inode);
 		return !walk->err;

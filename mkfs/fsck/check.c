@@ -190,10 +190,26 @@ static int check_age(struct fsck *fsck, struct fsck_disk *disk)
 		return err ? err : -ESTALE;
 	}
 	if (verdict == ARCHIVE_KNOWN ||
-	    !fsck_flaw(fsck, "taken in", "disk %s is back with changes that the catalog does not know", disk->path))
+	    !fsck_flaw(fsck, "taking them in", "disk %s is back with changes that the catalog does not know",
+	               disk->path))
 		return 0;
 	disk->merging = disk->returned = true;
 	return history_get_absence(fsck->catalog, disk->id, &disk->since);
+}
+
+/* What the pool wrote without the returned disk cannot be weighed against it unseen. */
+static int check_witnesses(struct fsck *fsck, const struct fsck_disk *returned)
+{
+	for (const struct fsck_disk *disk = fsck->disks; disk < fsck->disks + fsck->disk_count; disk++) {
+		struct history_point since;
+		if (!disk->disk &&
+		    (history_get_absence(fsck->catalog, disk->id, &since) || since.serial > returned->since.serial))
+			return error_set(fsck->error, -ENODEV,
+			                 "disk %s cannot be taken in while disk %d, last seen at %s, is missing; "
+			                 "mount that, or if it is dead, give its label to an empty one",
+			                 returned->path, disk->id, disk->path);
+	}
+	return 0;
 }
 
 static int check_ages(struct fsck *fsck)
@@ -202,6 +218,9 @@ static int check_ages(struct fsck *fsck)
 	for (size_t i = 0; !err && !fsck->rebuilding && i < fsck->disk_count; i++)
 		if (fsck->disks[i].disk)
 			err = check_age(fsck, &fsck->disks[i]);
+	for (size_t i = 0; !err && !fsck->rebuilding && i < fsck->disk_count; i++)
+		if (fsck->disks[i].returned)
+			err = check_witnesses(fsck, &fsck->disks[i]);
 	return err;
 }
 
@@ -216,6 +235,28 @@ static int check_integrity(struct fsck *fsck)
 	                 fsck->state_dir, complaint, fsck->state_dir);
 }
 
+/* It is of a history that the pool has left, and may hold the only record of some names and attributes. */
+static int retire_snapshot(struct fsck *fsck, const struct fsck_disk *disk)
+{
+	if (archive_file_size(disk->disk))
+		fsck_note(fsck,
+		          "the snapshot that disk %s came back with is kept as %s/" DISK_PRIVATE_NAME
+		          "/" ARCHIVE_RETIRED_NAME,
+		          disk->path, disk->path);
+	int err = archive_file_retire(disk->disk);
+	return err ? error_set_errno(fsck->error, err, "cannot rename the snapshot on disk %s", disk->path) : 0;
+}
+
+/* Without its absence the disk is held against the serial, so that has to pass its stamp. */
+static int take_back(struct fsck *fsck, const struct fsck_disk *disk)
+{
+	int err = history_end_absence(fsck->catalog, disk->id);
+	if (err || !disk->returned)
+		return err;
+	err = history_put_mark(fsck->catalog, disk->id, &(struct history_mark){0});
+	return err ? err : history_overtake(fsck->catalog, disk->stamp.serial);
+}
+
 /*
  * A merge calls copies settled, so their disk is synced before it, and again for what the merge writes. A disk's
  * absence ends last, so a crash repeats the merge. That of a missing disk begins before the serial can pass its stamp.
@@ -228,11 +269,12 @@ static int sync_merging_disks(struct fsck *fsck, bool done)
 			return error_set_errno(fsck->error, err, "cannot sync disk %s", disk->path);
 		if (!fsck->repair || (disk->disk && !done))
 			continue;
-		struct history_point now = history_now(fsck->catalog);
+		err = disk->returned ? retire_snapshot(fsck, disk) : 0;
+		if (err)
+			return err;
 		err = catalog_begin(fsck->catalog);
 		if (!err)
-			err = disk->disk ? history_end_absence(fsck->catalog, disk->id)
-			                 : history_begin_absence(fsck->catalog, disk->id, &now);
+			err = disk->disk ? take_back(fsck, disk) : history_miss_disk(fsck->catalog, disk->id);
 		err = catalog_end(fsck->catalog, err);
 		if (err)
 			return err;

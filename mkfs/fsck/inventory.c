@@ -45,11 +45,6 @@ const struct manifest_entry *inventory_line(const struct file_case *file, const 
 	return manifest_find(&lazy->manifest, &name);
 }
 
-static int64_t nanoseconds(struct timespec time)
-{
-	return MIN(MAX(time.tv_sec, 0), INT64_MAX / 1000000000 - 1) * 1000000000 + time.tv_nsec;
-}
-
 static int add_item(void *context, const struct tree_item *item)
 {
 	struct inventory *inventory = context;
@@ -67,7 +62,7 @@ static int add_item(void *context, const struct tree_item *item)
 	                   .bytes = item->stat.st_blocks * 512,
 	                   .mtime = item->stat.st_mtim},
 		/* An adopted file can have any mtime, and one on a disk that was cloned has a late ctime. */
-		.written_ns = MIN(nanoseconds(item->stat.st_mtim), nanoseconds(item->stat.st_ctim)),
+		.written_ns = MIN(sighting_time_ns(item->stat.st_mtim), sighting_time_ns(item->stat.st_ctim)),
 	};
 	return ARRAY_APPEND(inventory->sightings, inventory->count, sighting);
 }
@@ -133,6 +128,15 @@ static int check_file(struct inventory *inventory, struct sighting *sightings, s
 	return err ? err : examine_file(&file);
 }
 
+/* A merge or an export has only one chance at each file. */
+static bool must_see_all(const struct fsck *fsck)
+{
+	bool merging = false;
+	for (size_t i = 0; i < fsck->disk_count; i++)
+		merging |= fsck->disks[i].merging;
+	return merging || fsck->leaving;
+}
+
 int inventory_check_vnode(struct fsck *fsck, int64_t vnode)
 {
 	CLEANUP(inventory_free) struct inventory inventory = {.fsck = fsck, .vnode = vnode};
@@ -142,6 +146,11 @@ int inventory_check_vnode(struct fsck *fsck, int64_t vnode)
 		inventory.disk = &fsck->disks[i];
 		if (inventory.disk->disk)
 			err = tree_list_vnode(inventory.disk->disk, vnode, add_item, &inventory);
+		if (err && err != -ENOMEM && must_see_all(fsck))
+			return error_set(fsck->error, err,
+			                 "%s/" DISK_VNODES_PATH "/%" PRId64
+			                 " cannot be read (%s); check the disk's filesystem, and try again",
+			                 inventory.disk->path, vnode, strerror(-err));
 		if (err && err != -ENOMEM) {
 			fsck_damage(fsck,
 			            "%s/" DISK_VNODES_PATH "/%" PRId64

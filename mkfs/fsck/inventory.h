@@ -31,11 +31,16 @@ struct file_case {
 	struct inode inode;
 };
 
-/* Sorts out every file of the vnode. A directory that cannot be read is reported, and the vnode left as it is. */
+/* Sorts out every file of the vnode. A directory that cannot be read is reported, and ends a merge or an export. */
 int inventory_check_vnode(struct fsck *fsck, int64_t vnode);
 
 /* The copy's last line in its manifest, or NULL. */
 const struct manifest_entry *inventory_line(const struct file_case *file, const struct sighting *sighting);
+
+static inline int64_t sighting_time_ns(struct timespec time)
+{
+	return MIN(MAX(time.tv_sec, 0), INT64_MAX / 1000000000 - 1) * 1000000000 + time.tv_nsec;
+}
 
 static inline struct backing_name sighting_name(const struct sighting *sighting)
 {

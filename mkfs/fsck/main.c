@@ -97,7 +97,8 @@ static enum status run(const struct options *options, char **operands, size_t co
 		return summarize(&fsck, inodes);
 	progress_hide(&fsck.progress);
 	error_print(&error);
-	return !options->rebuild && (err == -EUCLEAN || err == -ESTALE) ? STATUS_DAMAGED : STATUS_FAILED;
+	return !options->rebuild && (err == -EUCLEAN || err == -ESTALE || err == -ENODEV) ? STATUS_DAMAGED
+	                                                                                  : STATUS_FAILED;
 }
 
 static int check_usage(const struct options *options, int operands, struct error *error)

@@ -64,13 +64,13 @@ static bool is_newer(const struct merge *merge, const struct sighting *a, const 
 	return a->written_ns != b->written_ns ? a->written_ns > b->written_ns : a->row.id > b->row.id;
 }
 
-/* One that cannot be read is like no other. */
+/* If either cannot be read, nothing shows that the first is whole. */
 static enum tree_likeness compare(const struct sighting *a, const struct sighting *b)
 {
 	struct backing_name first = sighting_name(a);
 	struct backing_name second = sighting_name(b);
 	enum tree_likeness likeness;
-	return tree_compare(a->disk->disk, &first, b->disk->disk, &second, &likeness) ? TREE_DIFFERENT : likeness;
+	return tree_compare(a->disk->disk, &first, b->disk->disk, &second, &likeness) ? TREE_PART : likeness;
 }
 
 /* A pool that went on from an old catalog can have given the same numbers to other files. */
@@ -108,7 +108,8 @@ static bool may_be_half_made(const struct merge *merge, const struct sighting *c
 	bool source_may_be_away = false;
 	bool has_listed_twin = false;
 	FOR_EACH_SIGHTING(other, merge->file) {
-		if (other != copy && other->chosen && compare(copy, other) == TREE_PART)
+		bool staged = copy->listed && version_of(merge, other) != NO_VERSION;
+		if (other != copy && other->chosen && (staged || compare(copy, other) == TREE_PART))
 			return true;
 		source_may_be_away |= sighting_is_current(other) && !other->disk->disk;
 		has_listed_twin |= other->chosen && is_as_listed(merge, other);
@@ -157,8 +158,8 @@ static const struct manifest_entry *best_line(const struct merge *merge, bool an
 /* Whether it is certain that the winner has replaced what the copy holds. */
 static bool is_outdated(const struct merge *merge, const struct sighting *copy)
 {
-	if (!copy->present)
-		return true;
+	if (!copy->present) /* a disk that has been away since before the winner was written cannot have newer */
+		return !merge->returned;
 	int64_t version = version_of(merge, copy);
 	int64_t winning_version = version_of(merge, merge->winner);
 	return version != NO_VERSION && winning_version != NO_VERSION &&
@@ -264,6 +265,8 @@ static int add_inode(const struct merge *merge)
 		err = inodes_add(fsck->catalog, &file->inode, NULL);
 	if (!err)
 		err = salvage_name_by_line(fsck, &file->inode, line);
+	if (!err && merge->returned)
+		fsck_note(fsck, "%s is taken in from disk %s", line->path, merge->winner->disk->path);
 	if (err != -EEXIST)
 		return err;
 	fsck_flaw(fsck, SALVAGE_REMEDY, "%s cannot have its name %s, which is taken", sighting_path(merge->winner).text,
@@ -333,6 +336,13 @@ static bool was_wrongly_outdated(const struct merge *merge, const struct sightin
 	       is_recent(merge, copy);
 }
 
+/* The mount would remove it, and it may have been finished and written to. */
+static bool is_passed_over(const struct merge *merge, const struct sighting *copy)
+{
+	return copy->listed && copy->row.state == COPY_STAGED && copy->present && !copy->chosen &&
+	       is_recent(merge, copy);
+}
+
 static bool is_gone_for_good(const struct sighting *copy)
 {
 	return copy->disk->merging && copy->listed && copy->row.state != COPY_CURRENT && !copy->present;
@@ -352,11 +362,31 @@ static int decide(struct merge *merge, bool *changed)
 	int err = 0;
 	choose_winner(merge);
 	FOR_EACH_SIGHTING(copy, merge->file)
-		if (!err && (was_wrongly_outdated(merge, copy) || is_gone_for_good(copy)))
+		if (!err &&
+		    (was_wrongly_outdated(merge, copy) || is_passed_over(merge, copy) || is_gone_for_good(copy)))
 			err = unlist(merge->file->fsck->catalog, copy);
 	if (err)
 		return err;
 	return merge->winner ? take_winner(merge, changed) : take_absence(merge);
+}
+
+/*
+ * A move gives a copy a new mtime too. Where the catalog knows what was done, it bounds when the contents last
+ * changed: by the file's ctime, and a write would have outdated the copy on the disk that was away.
+ */
+static void discount_moves(const struct merge *merge)
+{
+	const struct file_case *file = merge->file;
+	int64_t changed_ns = sighting_time_ns(file->inode.ctime);
+	FOR_EACH_SIGHTING(copy, file)
+		if (copy->disk->returned && sighting_is_current(copy))
+			changed_ns = MIN(changed_ns, merge->since.time_ns - 1);
+	FOR_EACH_SIGHTING(copy, file) {
+		bool known =
+			!copy->disk->merging || (!copy->disk->returned && copy->written_ns < copy->disk->since.time_ns);
+		if (known && sighting_is_current(copy) && copy->row.unsettled != COPY_WRITING)
+			copy->written_ns = MIN(copy->written_ns, changed_ns);
+	}
 }
 
 int merge_file(struct file_case *file)
@@ -367,6 +397,8 @@ int merge_file(struct file_case *file)
 			merge.since = copy->disk->since;
 		merge.returned |= copy->disk->returned;
 	}
+	if (merge.returned && file->known)
+		discount_moves(&merge);
 	bool in_question = false;
 	FOR_EACH_SIGHTING(copy, file)
 		in_question |= raises_a_question(&merge, copy);

@@ -51,6 +51,13 @@ static int verify(struct fsck *fsck, const struct fsck_disk *disk)
 
 int fsck_check_snapshots(struct fsck *fsck)
 {
+	/* A missing disk may have a newer one, and these would outrank it in another rebuild. */
+	if (fsck->rebuilding && fsck_misses_a_disk(fsck)) {
+		fsck_note(fsck,
+		          "a missing disk may have newer names and contents; if it can be had, rebuild again with it "
+		          "before the pool is mounted");
+		return 0;
+	}
 	for (const struct fsck_disk *disk = fsck->disks; disk < fsck->disks + fsck->disk_count; disk++) {
 		int err = disk->disk && !fsck->rebuilding ? verify(fsck, disk) : 0;
 		if (err)

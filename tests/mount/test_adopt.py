@@ -430,6 +430,7 @@ class Resuming(AdoptTest):
                 if call != "exit_group":
                     self.adopt(pool)
                 self.assertAdopted(pool, expected)
+                shutil.rmtree(pool.state)
 
     def test_half_a_pool_does_not_mount_and_takes_only_its_own_disks(self):
         pool = self.unmade_pool()

@@ -158,6 +158,17 @@ class Exporting(ExportTest):
         self.assertEqual({name.split("/")[0] for name in files}, {"lost+found"})
         self.assertEqual(set(files.values()), {b"lost", b"rot" + data(8 * KIB)[3:]})
 
+    def test_a_stale_copy_is_kept_if_it_is_all_that_is_left_of_a_file(self):
+        pool = self.new_pool(2)
+        pool.move(path := self.put(pool, "file", b"older", pool.disks[0]), pool.disks[1])
+        pool.command("sleep", pool.path, pool.disks[0])
+        path.write_bytes(b"newer")
+        current, = pool.current_copies(path).values()
+        pool.unmount()
+        current.unlink()
+        self.assertIn("lullfs-leftovers", self.export(pool.state, status=1))
+        self.assertIn(b"older", contents(pool.disks[0] / "lullfs-leftovers").values())
+
     def test_a_tree_can_be_deeper_than_a_path_can_be_long(self):
         pool = self.new_pool(1)
 
@@ -235,6 +246,19 @@ class OneDisk(ExportTest):
         (work / "catalog.db").unlink()
         self.assertIn("/file is left out", self.export("--disk", disk, status=1))
         self.assertEqual((os.listdir(disk), fingerprint(outside, pool.state)), (["lullfs-leftovers"], before))
+
+    def test_a_catalog_that_it_brings_along_is_checked(self):
+        pool = self.new_pool(1)
+        pool.write("folder/file", b"contents")
+        pool.unmount()
+        (work := pool.disks[0] / ".lullfs/exporting").mkdir()
+        self.sql(pool, """INSERT INTO entries SELECT NULL, ino, x'6c', ino FROM entries WHERE parent = 1;
+                          UPDATE entries SET name = CAST('../../../../out' AS BLOB) WHERE parent = 1""")
+        shutil.copy(pool.state / "catalog.db", work)
+        self.assertIn("is damaged; move catalog.db* out", self.export("--disk", pool.disks[0], status=1))
+        (work / "catalog.db").unlink()
+        self.export("--disk", pool.disks[0])
+        self.assertEqual(contents(pool.disks[0]), {"folder/file": b"contents"})
 
     def test_one_without_a_snapshot_goes_by_its_manifests(self):
         pool = self.new_pool(1)

@@ -8,7 +8,7 @@ import shutil
 import signal
 import sqlite3
 
-from harness import BIN, KIB, MIB, data, main, read, run, unavailable, wait_for
+from harness import BIN, KIB, MIB, data, main, need_root, read, run, unavailable, wait_for
 from jbod import FAST_CLOCK, JbodTest
 from rescue import PIN, WHOLE, RescueTest, contents, fingerprint, survey
 
@@ -205,6 +205,38 @@ class AfterACrash(RebuildTest):
         self.mount_sound(pool)
         self.assertSameBytes(read(path), data(4 * MIB))
 
+    def test_nor_is_one_that_got_a_write_which_its_source_lost(self):
+        pool = self.new_pool(2)
+        path = pool.write("file", data(4 * MIB))
+        pool.remount("bandwidth=100k")
+        source, = pool.backing_files()
+        before = source.stat()
+        with self.behind_the_snapshots(pool):
+            waiter = pool.start_move(path)
+            with open(path, "ab") as file:
+                file.write(b"tail")
+        waiter.wait()
+        os.truncate(source, before.st_size)  # as a power cut can leave it
+        os.utime(source, ns=(before.st_atime_ns, before.st_mtime_ns))
+        self.rebuild(pool, 1)
+        self.mount_sound(pool)
+        self.assertSameBytes(read(path), data(4 * MIB))
+
+    def test_a_directory_that_cannot_be_read_stops_the_rebuild_until_it_can(self):
+        need_root()
+        pool = self.pool_of_twins("a/file")
+        pool.command("sleep", pool.path, pool.disks[0])
+        with self.behind_the_snapshots(pool):
+            overwrite(pool.path / "a/file", b"newer")
+        vnode, = (pool.disks[1] / ".lullfs/vnodes").iterdir()
+        vnode.chmod(0)
+        self.assertIn("cannot be read", self.expect(8, "setpriv", "--bounding-set=-dac_override,-dac_read_search",
+                                                    BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks))
+        vnode.chmod(0o700)
+        self.rebuild(pool)
+        self.mount_sound(pool)
+        self.assertEqual(read(pool.path / "a/file")[:5], b"newer")
+
     def test_a_power_cut_that_takes_the_ssd_keeps_what_was_synced(self):
         pool = self.new_pool([self.loop_disk(name, 32) for name in ("disk0", "disk1")])
         pool.write("named/file", data(MIB, "named"))
@@ -327,6 +359,71 @@ class WithADiskMissing(RebuildTest):
                          [b"there", b"here!"])
         self.assertEqual(self.lost_and_found(pool), [b"there" + data(8 * KIB, "b/both changed")[5:]])
 
+    def outdate_on_the_second_disk(self, change):
+        """Gives a pool that is rebuilt without that disk, which alone has seen what `change` did."""
+        pool = self.new_pool(3, ["--slots", "1000"])
+        path = self.put(pool, "a/file", b"first", pool.disks[0])
+        pool.move(path, pool.disks[1])
+        pool.remount()
+        for disk in pool.disks[::2]:
+            pool.command("sleep", pool.path, disk)
+        change(path)
+        self.expected = survey(pool.path)
+        pool.unmount()
+        self.lose_catalog(pool)
+        self.assertIn("rebuild again with it", self.rebuild(pool, 4, pool.disks[::2]))
+        return pool, path
+
+    def change_names(self, path):
+        path.chmod(0o600)
+        path.with_name("link").symlink_to("file")
+
+    def test_one_that_was_forgotten_gives_its_newer_snapshot_to_a_second_rebuild(self):
+        pool, _ = self.outdate_on_the_second_disk(self.change_names)
+        self.assertIn("fsck.lullfs --rebuild", self.refusal_to_mount(pool))
+        self.assertIn("fsck.lullfs --rebuild", self.fsck(pool, 4, "--repair"))
+        self.rebuild(pool)
+        self.mount_sound(pool)
+        self.assertSameTree(survey(pool.path), self.expected)
+
+    def test_the_snapshot_that_it_returns_with_is_kept_and_can_be_gone_back_to(self):
+        pool, path = self.outdate_on_the_second_disk(self.change_names)
+        with self.away(pool.disks[1]):
+            pool.mount()
+            pool.write("meanwhile", b"meanwhile")
+            pool.unmount()
+        self.assertIn("snapshot.old", self.fsck(pool, 1, "--repair"))
+        for disk in pool.disks:
+            snapshot(disk).unlink()
+        snapshot(pool.disks[1]).with_suffix(".old").rename(snapshot(pool.disks[1]))
+        self.lose_catalog(pool)
+        self.rebuild(pool, WHOLE)
+        self.mount_sound(pool)
+        self.assertEqual((path.stat().st_mode & 0o777, read(path.with_name("link")), read(pool.path / "meanwhile")),
+                         (0o600, b"first", b"meanwhile"))
+
+    def test_a_write_there_wins_over_a_move_and_a_rename_here(self):
+        pool, path = self.outdate_on_the_second_disk(lambda path: overwrite(path, b"newer"))
+        with self.away(pool.disks[1]):
+            pool.mount()
+            pool.move(path := path.rename(pool.path / "renamed"), pool.disks[2])
+            pool.unmount()
+        self.fsck(pool, 1, "--repair")
+        self.mount_sound(pool)
+        self.assertEqual(contents(pool.path), {"renamed": b"newer"})
+
+    def test_it_is_not_taken_in_while_a_disk_that_was_used_meanwhile_is_missing(self):
+        pool, path = self.outdate_on_the_second_disk(lambda path: path.write_bytes(b"there"))
+        with self.away(pool.disks[1]):
+            pool.mount()
+            overwrite(path, b"here!")
+            pool.unmount()
+        with self.away(pool.disks[0]):
+            self.assertIn("cannot be taken in while disk 1", self.fsck(pool, 4, "--repair"))
+        self.fsck(pool, 1, "--repair")
+        self.mount_sound(pool)
+        self.assertEqual((read(path), self.lost_and_found(pool)), (b"here!", [b"there"]))
+
     def test_one_that_no_snapshot_knew_of_joins_by_a_second_rebuild(self):
         pool = self.new_pool(2, ["--slots", "1000"])
         for name, disk in zip(("a/file", "b/file"), pool.disks):
@@ -350,7 +447,8 @@ class WithADiskMissing(RebuildTest):
         self.lose_catalog(pool)
         with self.away(pool.disks[1]):
             self.rebuild(pool, 4, pool.disks[:1])
-            pool.mount(FAST_CLOCK)
+            pool.mount()
+            pool.remount(FAST_CLOCK)
         wait_for(lambda: "is back with changes" in pool.log.read_text(), "the refusal")
         self.assertEqual(pool.stats()["disks"][1]["state"], "missing")
 
@@ -422,13 +520,11 @@ class WithAnOldCatalog(RebuildTest):
 
     def test_the_only_disk_that_could_expose_it_does_so_when_it_returns(self):
         pool = self.pool_of_twins("a/file")
-        self.back_up(pool)
         pool.command("sleep", pool.path, pool.disks[0])
-        overwrite(self.put(pool, "b/there", b"there", pool.disks[1]), b"there")
+        self.back_up(pool)
+        overwrite(pool.write("b/there", b"there"), b"there")
         pool.kill()
         self.restore(pool)
-        for stamp in (pool.disks[0] / ".lullfs").glob("stamp.*"):
-            stamp.unlink()
         with self.away(pool.disks[1]):
             pool.mount()
             for number in range(30):
@@ -439,6 +535,27 @@ class WithAnOldCatalog(RebuildTest):
         self.mount_sound(pool)
         self.assertEqual({read(path) for path in (pool.path / "c").iterdir()}, {b"here"})
         self.assertIn(b"there", contents(pool.path).values())
+
+    def test_what_that_disk_got_after_the_backup_wins_however_far_ahead_it_is(self):
+        names = "a/overwritten", "b/longer"
+        pool = self.pool_of_twins(*names)
+        pool.unmount()
+        self.back_up(pool)
+        pool.mount()
+        pool.command("sleep", pool.path, pool.disks[0])
+        overwrite(pool.path / names[1], data(9 * KIB))
+        for number in range(30):
+            overwrite(pool.path / names[0], b"%d" % number)
+        expected = contents(pool.path)
+        pool.unmount()
+        self.restore(pool)
+        with self.away(pool.disks[1]):
+            pool.mount()
+            pool.unmount()
+        self.fsck(pool, 1, "--repair")
+        self.mount_sound(pool)
+        self.assertEqual(contents(pool.path), expected)
+        self.assertEqual([list(pool.current_copies(pool.path / name)) for name in names], [pool.disks[1:]] * 2)
 
     def test_a_power_cut_raises_no_false_alarm(self):
         system = self.loop_disk("system", 64)
