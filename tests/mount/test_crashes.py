@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 
-from harness import BIN, FAST, MIB, PATIENCE_S, PoolTest, checked, libc, main, read, run
+from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, checked, libc, main, read, run
 from promises import BrokenPromise, Client
 
 KILLS = int(os.environ.get("LULLFS_KILLS", 10))
@@ -22,8 +22,8 @@ POWER_CUTS = int(os.environ.get("LULLFS_POWER_CUTS", 5))
 SEED = int(os.environ.get("LULLFS_SEED", 1))
 NO_SYNC = BIN.parent / "tests/libnosync.so"
 
-# So little that spare copies are evicted all the time, and that some writes fill their disk.
-ROOM_MIB = {"ext4": 3, "xfs": 6, "btrfs": None}
+# For the pool on each disk. The first is so little beyond the 1% which it keeps free that spare copies give way.
+ROOM_KIB = {"ext4": (1000, 3000), "xfs": (3200, 6000), "btrfs": ()}
 SIZE_MIB = {"ext4": 24, "xfs": 300, "btrfs": 128}
 # On the fast clocks disks sleep, writes are redirected, and the keepers settle and sweep within a round.
 OPTIONS = [FAST, FAST, FAST + ",speedup=20", FAST + ",speedup=300,idle=10", "bandwidth=200k,speedup=2000,idle=100"]
@@ -36,11 +36,7 @@ class Ordeal(PoolTest):
         disks = [self.loop_disk(f"disk{n}", SIZE_MIB[filesystem], filesystem) for n in range(3)]
         self.filesystems = [system] + disks
         self.pool = self.new_pool(disks, ["--slots", "64"], state=system / "state")
-        for disk in disks if ROOM_MIB[filesystem] else []:
-            space = os.statvfs(disk)
-            with open(disk / "ballast", "wb") as ballast:
-                os.posix_fallocate(ballast.fileno(), 0, space.f_bavail * space.f_frsize - ROOM_MIB[filesystem] * MIB)
-                os.fsync(ballast.fileno())
+        self.rooms_kib = ROOM_KIB[filesystem]
 
         self.clients = [Client(name, SEED, needs_fsync) for name in ("a", "b")]
         self.folders = [self.pool.path / folder for client in self.clients for folder in client.folders]
@@ -48,6 +44,17 @@ class Ordeal(PoolTest):
             folder.mkdir()
         self.pool.unmount()
         self.moves = self.marks = 0
+
+    def set_room(self, room_kib):
+        for disk in self.pool.disks:
+            held = sum(path.stat().st_blocks * 512 for path in (disk / ".lullfs/vnodes").glob("*/*"))
+            with open(disk / "ballast", "ab") as ballast:
+                space, size = os.statvfs(disk), os.fstat(ballast.fileno()).st_size
+                wanted = size + space.f_bavail * space.f_frsize - max(room_kib * KIB - held, room_kib * KIB // 4)
+                ballast.truncate(min(size, wanted))
+                with contextlib.suppress(OSError):  # XFS keeps some of its free space to itself
+                    os.posix_fallocate(ballast.fileno(), 0, wanted)
+                os.fsync(ballast.fileno())
 
     def keep_moving(self, inos, answered, crashed, seed):
         choose = random.Random(seed).choice
@@ -153,6 +160,8 @@ class Ordeal(PoolTest):
     def endure(self, rounds, power_cuts, environment=None):
         for number in range(rounds):
             self.pool.log.write_text("")
+            if self.rooms_kib and number % 3 == 0:
+                self.set_room(self.rooms_kib[number // 3 % 2])
             try:
                 self.work_until(self.cut_power if power_cuts else self.kill_9, environment)
                 if power_cuts:
