@@ -167,5 +167,20 @@ int history_miss_disk(struct catalog *catalog, int disk)
 
 int history_end_absence(struct catalog *catalog, int disk)
 {
-	return EXECUTE(catalog, "DELETE FROM absences WHERE disk = ?", SQL_INT(disk));
+	int err = EXECUTE(catalog, "DELETE FROM absences WHERE disk = ?", SQL_INT(disk));
+	if (err || !sqlite3_changes(catalog->db))
+		return err;
+	return EXECUTE(catalog, "DELETE FROM recoveries WHERE NOT EXISTS (SELECT 1 FROM absences)", SQL_NONE);
+}
+
+int history_add_recovery(struct catalog *catalog, int64_t ino)
+{
+	return EXECUTE(catalog, "INSERT OR IGNORE INTO recoveries VALUES (?)", SQL_INT(ino));
+}
+
+int history_was_recovered(struct catalog *catalog, int64_t ino, bool *found)
+{
+	QUERY(query, catalog, "SELECT 1 FROM recoveries WHERE ino = ?", SQL_INT(ino));
+	*found = query_next(&query);
+	return query.err;
 }

@@ -63,3 +63,7 @@ int history_begin_absence(struct catalog *catalog, int disk, const struct histor
 /* The same since the serial was last raised, which is long ago if the catalog has come from a backup. */
 int history_miss_disk(struct catalog *catalog, int disk);
 int history_end_absence(struct catalog *catalog, int disk);
+
+/* The files that were taken from manifests while a disk was away, which may hold copies of them. */
+int history_add_recovery(struct catalog *catalog, int64_t ino);
+int history_was_recovered(struct catalog *catalog, int64_t ino, bool *found);

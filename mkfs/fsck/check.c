@@ -190,7 +190,7 @@ static int check_age(struct fsck *fsck, struct fsck_disk *disk)
 		return err ? err : -ESTALE;
 	}
 	if (verdict == ARCHIVE_KNOWN ||
-	    !fsck_flaw(fsck, "taking them in", "disk %s is back with changes that the catalog does not know",
+	    !fsck_flaw(fsck, "they are to be taken in", "disk %s is back with changes that the catalog does not know",
 	               disk->path))
 		return 0;
 	disk->merging = disk->returned = true;

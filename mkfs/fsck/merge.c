@@ -255,6 +255,13 @@ static int add_inode(const struct merge *merge)
 	if (err != -ENOENT || !line || row->ino < MAX(merge->since.next_ino, CATALOG_FIRST_INO))
 		return err ? err : -ENOENT;
 
+	bool deleted_since = false;
+	err = history_was_recovered(fsck->catalog, row->ino, &deleted_since);
+	if (!err && !deleted_since && fsck_misses_a_disk(fsck) && !fsck->alone)
+		err = history_add_recovery(fsck->catalog, row->ino);
+	if (err || deleted_since)
+		return err ? err : -ENOENT;
+
 	file->inode = salvage_make_inode(&merge->winner->status, line);
 	file->inode.ino = row->ino;
 	file->inode.vnode = row->vnode;

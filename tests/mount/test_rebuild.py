@@ -424,6 +424,20 @@ class WithADiskMissing(RebuildTest):
         self.mount_sound(pool)
         self.assertEqual((read(path), self.lost_and_found(pool)), (b"here!", [b"there"]))
 
+    def test_a_file_that_was_recovered_and_then_deleted_does_not_return_with_it(self):
+        pool = self.pool_of_twins()
+        with self.behind_the_snapshots(pool):
+            pool.move(path := self.put(pool, "a/file", b"deleted later", pool.disks[0]), pool.disks[1])
+            self.settle(pool)
+        with self.away(pool.disks[1]):
+            self.rebuild(pool, 4, pool.disks[:1])
+            pool.mount()
+            path.unlink()
+            pool.unmount()
+        self.fsck(pool, 1, "--repair")
+        self.mount_sound(pool)
+        self.assertEqual((path.exists(), self.lost_and_found(pool)), (False, [b"deleted later"]))
+
     def test_one_that_no_snapshot_knew_of_joins_by_a_second_rebuild(self):
         pool = self.new_pool(2, ["--slots", "1000"])
         for name, disk in zip(("a/file", "b/file"), pool.disks):
