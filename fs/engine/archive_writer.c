@@ -190,7 +190,11 @@ int archive_write_whole(struct catalog *catalog, const struct disk *disk)
 	                          .stamped = history_serial(catalog),
 	                          .stamp = raise_stamp,
 	                          .context = &stamping};
-	int err = stamp_read(disk, &stamping.stamp);
+	/* A stamp above the serial at which it was missed would make the disk look changed behind the catalog. */
+	int err = catalog_begin(catalog);
+	err = catalog_end(catalog, err ? err : history_end_absence(catalog, disk_label(disk)->disk));
+	if (!err)
+		err = stamp_read(disk, &stamping.stamp);
 	return err ? err : archive_writer_run(&(struct archive_writer){.catalog = catalog}, &job);
 }
 

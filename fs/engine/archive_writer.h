@@ -37,7 +37,7 @@ bool archive_needs_base(struct catalog *catalog, int disk);
 /* Touches the disk only if there is something to write. After a failure the snapshot is no older than it was. */
 int archive_writer_run(struct archive_writer *writer, const struct archive_job *job);
 
-/* For a pool that is not mounted: writes all that the disk's snapshot lacks, and stamps it. */
+/* For a pool that is not mounted, and a disk that it knows: ends its absence, completes its snapshot, and stamps it. */
 int archive_write_whole(struct catalog *catalog, const struct disk *disk);
 
 enum archive_verdict {

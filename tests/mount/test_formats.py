@@ -100,6 +100,18 @@ class Formats(RescueTest):
         self.assertEqual(label_formats(pool), [present_format()] * 3)
         self.fsck(pool, 0, "--verify")
 
+    def test_a_disk_that_missed_a_mount_can_be_adopted_into_before_the_next(self):
+        pool = self.unpack(1)
+        with self.away(pool.disks[1]):
+            pool.mount()
+            pool.unmount()
+        (pool.disks[1] / "adopted").write_bytes(b"adopted")
+        (kind, slots), = self.sql(pool, "SELECT hash, slots FROM pool")
+        pool.mkfs("--adopt", "--hash", kind, "--slots", str(slots))
+        self.fsck(pool, 0)
+        pool.mount()
+        self.assertEqual(read(pool.path / "adopted"), b"adopted")
+
     def test_a_kill_at_any_point_of_the_migration_leaves_a_whole_pool(self):
         if not shutil.which("strace"):
             unavailable("this test needs strace")
