@@ -56,8 +56,8 @@ static int drop_if_unchosen(struct fsck *fsck, const struct copy *copy)
 
 	struct copy chosen;
 	err = export_choose_copy(fsck, &inode, &chosen);
-	if (err == -ENOENT) /* with one disk alone, it is another's */
-		return fsck->alone ? on_disk(fsck, copy, backing_remove) : 0;
+	if (err == -ENOENT) /* it is lost, or on another disk, which may be dead */
+		return 0;
 	if (err || chosen.id == copy->id)
 		return err;
 	struct backing_name name = export_name_of(&chosen);

@@ -228,6 +228,18 @@ class OneDisk(ExportTest):
         pool.mount()
         self.assertEqual(read(pool.path / "elsewhere/file"), b"on the other disk")
 
+    def test_a_stale_copy_is_kept_since_the_disk_with_the_current_one_may_be_dead(self):
+        pool = self.new_pool(2)
+        pool.move(path := self.put(pool, "file", b"older", pool.disks[0]), pool.disks[1])
+        pool.command("sleep", pool.path, pool.disks[0])
+        path.write_bytes(b"newer")
+        pool.unmount()
+        with self.away(pool.disks[1]):
+            self.fsck(pool, 4, "--repair")
+            self.assertIn("lullfs-leftovers", self.export("--disk", pool.disks[0]))
+        self.assertEqual(os.listdir(pool.disks[0]), ["lullfs-leftovers"])
+        self.assertIn(b"older", contents(pool.disks[0]).values())
+
     def test_symlinks_in_its_private_directory_are_not_followed(self):
         pool = self.new_pool(1)
         pool.write("file", b"contents")
