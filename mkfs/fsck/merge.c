@@ -396,10 +396,32 @@ static void discount_moves(const struct merge *merge)
 	}
 }
 
+/* Whether the copy or its line tells of a write that the catalog does not know. Damage makes no file longer. */
+static bool shows_a_later_write(const struct file_case *file, const struct sighting *copy)
+{
+	if (file->count == 1 && sighting_is_current(copy) && copy->status.size > file->inode.size)
+		return true;
+	const struct manifest_entry *line = inventory_line(file, copy);
+	int64_t version = copy->listed ? copy->row.version : file->inode.version;
+	if (!line || line->version != version)
+		return line && line->version > version;
+	return sighting_is_current(copy) && line->size == copy->status.size && line->size != file->inode.size;
+}
+
+/* A clock that was set back makes a write look older than what the catalog knows. */
+static void correct_time(const struct file_case *file, struct sighting *copy)
+{
+	const struct fsck_disk *disk = copy->disk;
+	if (file->known && copy->present && disk->merging && disk->stamp.serial > disk->since.serial &&
+	    copy->written_ns < disk->since.time_ns && shows_a_later_write(file, copy))
+		copy->written_ns = disk->since.time_ns;
+}
+
 int merge_file(struct file_case *file)
 {
 	struct merge merge = {.file = file, .since.serial = INT64_MAX};
 	FOR_EACH_SIGHTING(copy, file) {
+		correct_time(file, copy);
 		if (copy->disk->merging && copy->disk->since.serial < merge.since.serial)
 			merge.since = copy->disk->since;
 		merge.returned |= copy->disk->returned;

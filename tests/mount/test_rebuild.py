@@ -193,6 +193,23 @@ class AfterACrash(RebuildTest):
         self.mount_sound(pool)
         self.assertSameBytes(read(path), b"third!" + data(8 * KIB, "a/file")[6:])
 
+    def test_a_synced_write_wins_though_the_clock_was_set_back_before_it(self):
+        pool = self.pool_of_twins("a/overwritten", "b/rewritten")
+        alone = self.put(pool, "c/longer", b"short", pool.disks[1])
+        pool.remount()
+        pool.command("sleep", pool.path, pool.disks[0])
+        with self.behind_the_snapshots(pool):
+            overwrite(pool.path / "a/overwritten", b"newer")
+            overwrite(pool.write("b/rewritten", b"newer"), b"newer")
+            overwrite(alone, b"much longer")
+            expected = contents(pool.path)
+        for backing in pool.backing_files():
+            if backing.is_relative_to(pool.disks[1]):
+                os.utime(backing, (0, backing.stat().st_mtime - 3600))
+        self.rebuild(pool, WHOLE)
+        self.mount_sound(pool)
+        self.assertEqual({name: read(pool.path / name) for name in expected}, expected)
+
     def test_a_half_made_copy_is_not_taken_for_the_file(self):
         pool = self.new_pool(2)
         path = pool.write("file", data(4 * MIB))
