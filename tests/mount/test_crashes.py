@@ -149,13 +149,15 @@ class Ordeal(PoolTest):
             rows = db.execute("SELECT disk, vnode, ino, id, state, suspect FROM copies").fetchall()
         copies = {self.pool.disks[disk - 1] / f".lullfs/vnodes/{vnode}/{ino}-{copy}": ino
                   for disk, vnode, ino, copy, _, _ in rows}
-        self.assertEqual([row for row in rows if row[4] or row[5] or row[2] not in served], [])
+        if unsound := [row for row in rows if row[4] or row[5] or row[2] not in served]:
+            raise BrokenPromise(f"the ledger has copies that are stale, suspect or of no file: {unsound}")
         if strays := set(self.pool.backing_files() + self.pool.pending_marks()) ^ set(copies):
             raise BrokenPromise(f"the ledger and the disks disagree on {strays}")
         for backing, ino in copies.items():
             if backing.read_bytes() != served[ino]:
                 raise BrokenPromise(f"{backing} is a current copy, and differs from its file")
-        run(BIN / "fsck.lullfs", "--verify", self.pool.state)
+        if (fsck := run(BIN / "fsck.lullfs", "--verify", self.pool.state, check=False)).returncode:
+            raise BrokenPromise(fsck.stdout + fsck.stderr)
 
     def endure(self, rounds, power_cuts, environment=None):
         for number in range(rounds):
