@@ -73,7 +73,14 @@ static int attach(struct adoption *adoption, struct adoptee *adoptee, bool may_l
 		return err;
 	adoptee->id = label->disk;
 	*error->message = '\0';
-	return 0;
+	bool old = false;
+	err = archive_is_old_image(adoption->catalog, adoptee->id, &stamp, &old);
+	if (err || !old)
+		return err;
+	return error_set(error, -ESTALE,
+	                 "disk %s is older than the catalog, as one from an image is; "
+	                 "take it in with fsck.lullfs --repair %s",
+	                 adoptee->path, adoption->pool.state_dir);
 }
 
 static int attach_all(struct adoption *adoption, const struct disk_row *rows, size_t count, bool may_label)

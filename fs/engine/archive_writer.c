@@ -1,5 +1,7 @@
 #include "fs/engine/archive_writer.h"
 
+#include "fs/catalog/map.h"
+
 /* A log is compacted when it is longer than its base and than this, so each byte of it pays for one of a base. */
 #define LEAST_LOG_BYTES (256 * KIB)
 
@@ -208,6 +210,15 @@ int archive_judge(struct catalog *catalog, int disk, const struct stamp *stamp, 
 		err = history_has_marks(catalog, &went_on);
 	*verdict = stamp->serial <= since.serial ? ARCHIVE_KNOWN : went_on ? ARCHIVE_RETURNED : ARCHIVE_AHEAD;
 	return err == -ENOENT ? 0 : err;
+}
+
+int archive_is_old_image(struct catalog *catalog, int disk, const struct stamp *stamp, bool *old)
+{
+	CATALOG_GUARD(catalog);
+	double synced = 0;
+	int err = map_get_totals(catalog, disk, (const struct total[]){{ARCHIVE_SYNCED_STAMP_TOTAL, &synced}, {0}});
+	*old = (double)stamp->serial < synced;
+	return err;
 }
 
 static int judge(struct catalog *catalog, int disk, const struct stamp *stamp, enum archive_verdict *verdict)

@@ -40,6 +40,11 @@ int archive_writer_run(struct archive_writer *writer, const struct archive_job *
 /* For a pool that is not mounted, and a disk that it knows: ends its absence, completes its snapshot, and stamps it. */
 int archive_write_whole(struct catalog *catalog, const struct disk *disk);
 
+#define ARCHIVE_SYNCED_STAMP_TOTAL "synced_stamp"
+
+/* Whether the stamp is below one that the disk is known to have synced. A new snapshot would hide that. */
+int archive_is_old_image(struct catalog *catalog, int disk, const struct stamp *stamp, bool *old);
+
 enum archive_verdict {
 	ARCHIVE_KNOWN,
 	ARCHIVE_RETURNED, /* it was away, and holds changes from before that which the catalog never had */

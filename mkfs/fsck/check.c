@@ -197,6 +197,19 @@ static int check_age(struct fsck *fsck, struct fsck_disk *disk)
 	return history_get_absence(fsck->catalog, disk->id, &disk->since);
 }
 
+/* Its copies can hold what was overwritten since, at the same size, and after a repair the mount trusts them. */
+static int check_image(struct fsck *fsck, const struct fsck_disk *disk)
+{
+	bool old = false;
+	int err = archive_is_old_image(fsck->catalog, disk->id, &disk->stamp, &old);
+	if (err || !old)
+		return err;
+	fsck_flaw(fsck, "taken in",
+	          "disk %s is older than the catalog, as one from an image is, so all copies are read", disk->path);
+	fsck->depth = FSCK_CONTENTS;
+	return 0;
+}
+
 /* What the pool wrote without the returned disk cannot be weighed against it unseen. */
 static int check_witnesses(struct fsck *fsck, const struct fsck_disk *returned)
 {
@@ -216,8 +229,8 @@ static int check_ages(struct fsck *fsck)
 {
 	int err = 0;
 	for (size_t i = 0; !err && !fsck->rebuilding && i < fsck->disk_count; i++)
-		if (fsck->disks[i].disk)
-			err = check_age(fsck, &fsck->disks[i]);
+		if (fsck->disks[i].disk && !(err = check_age(fsck, &fsck->disks[i])))
+			err = check_image(fsck, &fsck->disks[i]);
 	for (size_t i = 0; !err && !fsck->rebuilding && i < fsck->disk_count; i++)
 		if (fsck->disks[i].returned)
 			err = check_witnesses(fsck, &fsck->disks[i]);

@@ -188,6 +188,24 @@ class Checking(RescueTest):
         pool.unmount()
         self.fsck(pool, 0, "--verify")
 
+    def test_an_old_image_of_a_disk_is_verified_unasked_and_no_adoption_lets_it_in(self):
+        pool = self.new_pool(2)
+        path = self.put(pool, "file", b"older", disk := pool.disks[0])
+        pool.unmount()
+        shutil.copytree(disk, image := self.root / "image")
+        pool.mount()
+        with open(path, "r+b") as file:
+            file.write(b"newer")
+        for target in pool.disks[::-1]:
+            pool.move(path, target)
+        pool.unmount()
+        shutil.rmtree(disk)
+        image.rename(disk)
+
+        self.assertIn("fsck.lullfs --repair", self.expect(1, BIN / "mkfs.lullfs", "--adopt", pool.state, *pool.disks))
+        self.damaged(pool, "is older than the catalog", "does not match its checksum")
+        self.assertEqual((read(path), self.lost_and_found(pool)), (b"newer", [b"older"]))
+
     def test_wrong_counts_and_sums_are_corrected(self):
         pool = self.rich_pool()
         before = survey(pool.path)
