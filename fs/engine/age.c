@@ -1,8 +1,7 @@
 #include "fs/engine/age.h"
 
 #include "fs/disk/stamp.h"
-
-#define TOTAL_NAME "synced_stamp"
+#include "fs/engine/archive_writer.h"
 
 static int64_t run_read_stamp(const struct errand *errand)
 {
@@ -20,25 +19,19 @@ int age_read_stamp(const struct member *member, int64_t *serial)
 int age_record(const struct member *member, int64_t serial)
 {
 	return map_put_totals(member->engine->catalog, member->id,
-	                      (const struct total[]){{TOTAL_NAME, &(double){(double)serial}}, {0}});
-}
-
-static int recall(const struct member *member, double *serial)
-{
-	CATALOG_GUARD(member->engine->catalog);
-	return map_get_totals(member->engine->catalog, member->id, (const struct total[]){{TOTAL_NAME, serial}, {0}});
+	                      (const struct total[]){{ARCHIVE_SYNCED_STAMP_TOTAL, &(double){(double)serial}}, {0}});
 }
 
 int age_check(const struct member *member, struct error *error)
 {
-	double synced = 0;
-	int64_t serial = 0;
-	int err = recall(member, &synced);
-	if (!err && synced > 0)
-		err = age_read_stamp(member, &serial);
+	struct stamp stamp = {0};
+	bool old = false;
+	int err = age_read_stamp(member, &stamp.serial);
+	if (!err)
+		err = archive_is_old_image(member->engine->catalog, member->id, &stamp, &old);
 	if (err)
 		return error_set_errno(error, err, "cannot tell the age of disk %s", member->path);
-	if ((double)serial >= synced)
+	if (!old)
 		return 0;
 	return error_set(error, -ESTALE,
 	                 "disk %s is older than the catalog, as one from an image is, and counts as missing; "
