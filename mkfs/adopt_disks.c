@@ -1,5 +1,6 @@
 /* The disks of an adoption: opening, recognising, labelling and syncing them. */
 #include "fs/catalog/map.h"
+#include "fs/engine/archive_writer.h"
 #include "mkfs/adopt_state.h"
 
 #include <assert.h>
@@ -65,9 +66,21 @@ static int attach(struct adoption *adoption, struct adoptee *adoptee, bool may_l
 	const struct label *label = disk_label(adoptee->disk);
 	if (strcmp(label->pool, catalog_identity(adoption->catalog)->id) != 0)
 		return error_set(error, -EEXIST, "disk %s belongs to another pool (%s)", adoptee->path, label->pool);
+	struct stamp stamp;
+	err = archive_check_disk(adoption->catalog, adoption->pool.state_dir, adoptee->disk, adoptee->path, &stamp,
+	                         error);
+	if (err)
+		return err;
 	adoptee->id = label->disk;
 	*error->message = '\0';
-	return 0;
+	bool old = false;
+	err = archive_is_old_image(adoption->catalog, adoptee->id, &stamp, &old);
+	if (err || !old)
+		return err;
+	return error_set(error, -ESTALE,
+	                 "disk %s is older than the catalog, as one from an image is; "
+	                 "take it in with fsck.lullfs --repair %s",
+	                 adoptee->path, adoption->pool.state_dir);
 }
 
 static int attach_all(struct adoption *adoption, const struct disk_row *rows, size_t count, bool may_label)
@@ -93,7 +106,6 @@ static int attach_all(struct adoption *adoption, const struct disk_row *rows, si
 
 int adopt_attach_disks(struct adoption *adoption, bool may_label)
 {
-	CATALOG_GUARD(adoption->catalog);
 	struct disk_row *rows = NULL;
 	size_t count = 0;
 	int err = map_list_disks(adoption->catalog, &rows, &count);
@@ -122,4 +134,16 @@ int adopt_sync_disks(struct adoption *adoption)
 		progress_advance(&adoption->progress);
 	}
 	return 0;
+}
+
+void adopt_write_snapshots(struct adoption *adoption)
+{
+	progress_start(&adoption->progress, "writing snapshots", (int64_t)adoption->disk_count);
+	for (size_t i = 0; i < adoption->disk_count; i++) {
+		int err = archive_write_whole(adoption->catalog, adoption->disks[i].disk);
+		if (err)
+			adopt_remark(adoption, adoption->disks[i].id, "", NULL,
+			             "has no snapshot of the catalog yet: %s", strerror(-err));
+		progress_advance(&adoption->progress);
+	}
 }

@@ -28,5 +28,6 @@ bool access_expects_write(double heat, double unwritten_s, double idle_s)
 
 int access_rank(struct access_choice choice)
 {
-	return 16 * choice.sound + 8 * choice.awake + 4 * choice.favourite + 2 * choice.destination + choice.home;
+	return 128 * choice.sound + 64 * !choice.hung + 32 * !choice.refuses_change + 16 * choice.awake +
+	       8 * !choice.late + 4 * choice.favourite + 2 * choice.destination + choice.home;
 }

@@ -23,7 +23,10 @@ bool access_expects_write(double heat, double unwritten_s, double idle_s);
 /* What is known of a current copy's disk, most important first. */
 struct access_choice {
 	bool sound;
+	bool hung;
+	bool refuses_change; /* that the access makes, because it is failing or read-only */
 	bool awake;
+	bool late; /* with an answer, though not yet hung */
 	bool favourite;
 	bool destination; /* of the file's vnode: where it is moving to, or else its home */
 	bool home;

@@ -7,8 +7,17 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 
 #define OPEN_FLAGS (O_NOFOLLOW | O_CLOEXEC | O_NONBLOCK)
+
+/* To callers -ETIMEDOUT means an errand that was given up, and is worth repeating. A filesystem's own is not. */
+static int plain(int result)
+{
+	if (result == -ETIMEDOUT)
+		return -EIO;
+	return result == -EDQUOT ? -ENOSPC : result;
+}
 
 struct backing_filename backing_filename(const struct backing_name *name)
 {
@@ -31,7 +40,7 @@ int backing_create(const struct disk *disk, const struct backing_name *name)
 	int fd = create_in_vnode(disk, name);
 	if (fd == -ENOENT) /* the directory was empty, and was removed just now */
 		fd = create_in_vnode(disk, name);
-	return fd == -EDQUOT ? -ENOSPC : fd;
+	return plain(fd);
 }
 
 /* Without O_NOATIME a read would write to the disk. Only the file's owner and root may ask for it. */
@@ -45,10 +54,10 @@ int backing_open(const struct disk *disk, const struct backing_name *name)
 {
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, false);
 	if (dir_fd < 0)
-		return dir_fd;
+		return plain(dir_fd);
 	struct backing_filename filename = backing_filename(name);
 	int fd = open_quietly(dir_fd, filename.text, O_RDWR);
-	return fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY) : fd;
+	return plain(fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY) : fd);
 }
 
 int backing_remove(const struct disk *disk, const struct backing_name *name)
@@ -63,6 +72,8 @@ int backing_stat(int fd, struct backing_status *status)
 	struct stat seen;
 	if (fstat(fd, &seen))
 		return last_error();
+	if (!S_ISREG(seen.st_mode))
+		return -EINVAL;
 	*status = (struct backing_status){.size = seen.st_size, .bytes = seen.st_blocks * 512, .mtime = seen.st_mtim};
 	return 0;
 }
@@ -71,8 +82,13 @@ int backing_read(int fd, void *buffer, size_t size, int64_t offset)
 {
 	ssize_t count = io_read_at(fd, buffer, size, offset);
 	if (count < 0)
-		return (int)count;
+		return plain((int)count);
 	return (size_t)count == size ? 0 : -ENODATA;
+}
+
+bool backing_read_cached(int fd, void *buffer, size_t size, int64_t offset)
+{
+	return preadv2(fd, &(struct iovec){buffer, size}, 1, offset, RWF_NOWAIT) == (ssize_t)size;
 }
 
 static int apply(int fd, const struct change *change, size_t *written)
@@ -93,7 +109,7 @@ int backing_change(int fd, const struct change *change, size_t *written)
 	int err = apply(fd, change, written);
 	if (err == -EBADF) /* backing_open found the disk read-only */
 		return -EROFS;
-	return err == -EDQUOT ? -ENOSPC : err;
+	return plain(err);
 }
 
 int64_t backing_seek(int fd, int64_t offset, int whence)
@@ -102,17 +118,23 @@ int64_t backing_seek(int fd, int64_t offset, int whence)
 	return found < 0 ? last_error() : found;
 }
 
-void backing_start_sync(int fd)
+int backing_start_sync(int fd)
 {
-	sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+	return check_call(sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE));
 }
 
 int backing_sync(int fd)
 {
-	return check_call(fsync(fd));
+	return plain(check_call(fsync(fd)));
 }
 
-void backing_uncache(int fd)
+int backing_uncache(int fd)
 {
-	posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	return -posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+int backing_prove_writable(int fd)
+{
+	int err = check_call(futimens(fd, NULL));
+	return err ? err : backing_sync(fd);
 }

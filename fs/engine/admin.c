@@ -4,9 +4,11 @@
 #include "base/units.h"
 #include "fs/catalog/hints.h"
 #include "fs/catalog/inodes.h"
+#include "fs/engine/health.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/power.h"
+#include "fs/engine/scrub.h"
 #include "fs/engine/vnodes.h"
 
 #include <inttypes.h>
@@ -36,6 +38,8 @@ int engine_report(struct engine *engine, struct report *report)
 		const struct member *member = &engine->members[i];
 		struct disk_report disk = {.id = member->id,
 		                           .path = member->path,
+		                           .health = health_of(member),
+		                           .io_errors = member->io_errors,
 		                           .devices = member->drive ? drive_facts(member->drive)->devices : "",
 		                           .method = member->commanded ? drive_facts(member->drive)->method : "none",
 		                           .solid = member->solid,
@@ -49,6 +53,10 @@ int engine_report(struct engine *engine, struct report *report)
 		                             forecast_at(forecast, FORECAST_HORIZON_STEPS)};
 		err = ARRAY_APPEND(report->vnodes, report->vnode_count, vnode);
 	}
+	report->scrubbing = engine->scrubbing;
+	report->state_is_full = engine->state_is_full;
+	if (!err)
+		err = scrub_get_progress(engine, &report->scrub);
 	report->space = survey.space;
 	report->holdings = TAKE(survey.holdings);
 	report->holding_count = survey.holding_count;
@@ -137,7 +145,7 @@ int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_repo
 	struct member *to = members_find(engine, disk);
 	if (engine->config.read_only)
 		return error_set(error, -EROFS, "the pool is mounted read-only");
-	if (!to || !to->disk)
+	if (!to || !member_is_present(to))
 		return error_set(error, -ENODEV, "disk %d is missing", disk);
 	int err = check_room(engine, vnode, to, error);
 	if (err)
@@ -151,6 +159,9 @@ int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_repo
 	}
 	if (err == -ECANCELED)
 		return error_set(error, err, "the pool was unmounted before vnode %" PRId64 " had moved", vnode);
+	if (err == -ETIMEDOUT)
+		return error_set(error, err,
+		                 "cannot move vnode %" PRId64 ": a disk does not answer; see lullctl status", vnode);
 	if (err == -EIO)
 		return error_set(error, err,
 		                 "cannot move vnode %" PRId64

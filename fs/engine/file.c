@@ -3,6 +3,8 @@
 #include "fs/engine/contents.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/recovery.h"
+#include "fs/engine/room.h"
 #include "fs/engine/vnodes.h"
 
 #include <stdatomic.h>
@@ -16,16 +18,31 @@ struct file *file_lock(struct file *file, bool exclusive)
 	return file;
 }
 
+struct file *file_try_lock(struct file *file, bool exclusive)
+{
+	if (!(exclusive ? pthread_rwlock_trywrlock : pthread_rwlock_tryrdlock)(&file->lock))
+		return file;
+	for (;;) {
+		struct timespec until = timespec_now();
+		until.tv_sec++;
+		if (!(exclusive ? pthread_rwlock_timedwrlock : pthread_rwlock_timedrdlock)(&file->lock, &until))
+			return file;
+		const struct member *member = file->waited_on;
+		if (member && watch_is_hung(member->watch))
+			return NULL;
+	}
+}
+
 void file_unlock(struct file **file)
 {
-	pthread_rwlock_unlock(&(*file)->lock);
+	if (*file)
+		pthread_rwlock_unlock(&(*file)->lock);
 }
 
 static void free_copies(struct file_copy *copies, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
-		if (copies[i].fd >= 0)
-			close(copies[i].fd);
+		watch_close(copies[i].member->watch, copies[i].fd);
 	free(copies);
 }
 
@@ -34,6 +51,7 @@ static void free_file(struct file *file)
 	free_copies(file->copies, file->copy_count);
 	pthread_rwlock_destroy(&file->lock);
 	pthread_mutex_destroy(&file->spill_lock);
+	pthread_mutex_destroy(&file->mirror_lock);
 	free(file);
 }
 
@@ -73,6 +91,7 @@ static int load(struct engine *engine, int64_t ino, struct file **out)
 	                      .ino = ino,
 	                      .vnode = vnode,
 	                      .spill_lock = PTHREAD_MUTEX_INITIALIZER,
+	                      .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
 	                      .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
 	                      .size = inode.size,
 	                      .bytes = inode.bytes,
@@ -84,6 +103,7 @@ static int load(struct engine *engine, int64_t ino, struct file **out)
 		file->change_count = 1;
 	else if (file->copy_count == 1)
 		file->synced_entry_id = file->copies[0].row.id;
+	file->found_writing = file->copy_count == 1 && file->copies[0].row.unsettled == COPY_WRITING;
 
 	if (!err)
 		err = nodes_add_file(engine, &inode, file);
@@ -154,11 +174,8 @@ void file_apply_written(const struct file *file, struct inode *inode)
 		inode->ctime = file->written_at;
 }
 
-int file_flush_locked(struct file *file)
+static int store_written(struct file *file)
 {
-	if (!file->writing)
-		return 0;
-
 	struct catalog *catalog = file->engine->catalog;
 	struct copy row = file->copies[0].row;
 	struct inode inode;
@@ -180,6 +197,19 @@ int file_flush_locked(struct file *file)
 	return 0;
 }
 
+/* What is on the disk already must be able to become durable, however full the state directory is. */
+int file_flush_locked(struct file *file)
+{
+	int err = file->writing ? store_written(file) : 0;
+	return room_make(file->engine, err) ? store_written(file) : err;
+}
+
+bool file_is_unresolved(const struct file *file)
+{
+	return file->found_writing && !file->writing && file->copy_count == 1 &&
+	       file->copies[0].row.unsettled == COPY_WRITING;
+}
+
 bool file_is_writing(struct file *file)
 {
 	GUARD(&file->engine->nodes_lock);
@@ -197,8 +227,13 @@ int file_flush(struct file *file)
 int engine_open_file(struct engine *engine, int64_t ino, struct file **file)
 {
 	int err = file_get(engine, ino, file);
-	if (!err)
-		(*file)->atime_checked = false;
+	if (err)
+		return err;
+	(*file)->atime_checked = false;
+	/* It must not pass for a shorter file, and the kernel would not even ask to read one that seems empty. */
+	err = (*file)->found_writing ? recovery_resolve(*file) : 0;
+	if (err)
+		file_drop(file);
 	return err;
 }
 
@@ -207,7 +242,7 @@ void engine_close_file(UNUSED struct engine *engine, struct file *file, bool cou
 	/* The old contents are given up for good within seconds. As on ext4, the new ones do not wait for write-back.
 	 */
 	if (could_write && atomic_exchange(&file->replaced, false))
-		file_sync_contents(file, &(struct caller){.operation = "close"});
+		file_sync_contents(file, &(struct caller){.operation = "close", .own_work = true});
 	file_flush(file);
 	file_drop(&file);
 }

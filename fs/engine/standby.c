@@ -1,5 +1,8 @@
 #include "fs/engine/standby.h"
 
+#include "fs/disk/errand.h"
+#include "fs/engine/archive.h"
+#include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "fs/engine/power.h"
@@ -19,12 +22,15 @@ static struct drive_counters read_counters(const struct member *member)
 	return known ? counters : (struct drive_counters){0};
 }
 
-/* Returns whether data has moved since the last call. A bare flush is no traffic. Needs the command lock. */
-static bool take_traffic(struct member *member)
+/* What has moved since the last call. A bare flush is no traffic. Needs the command lock. */
+static struct drive_counters take_traffic(struct member *member)
 {
-	uint64_t before = member->sectors;
-	member->sectors = read_counters(member).sectors;
-	return before && member->sectors != before;
+	struct drive_counters before = member->counters;
+	struct drive_counters now = member->counters = read_counters(member);
+	if (!before.sectors || now.sectors < before.sectors)
+		return (struct drive_counters){0};
+	return (struct drive_counters){.sectors = now.sectors - before.sectors,
+	                               .written_sectors = now.written_sectors - before.written_sectors};
 }
 
 /* Needs the command lock. */
@@ -48,7 +54,9 @@ static enum drive_state query(struct member *member)
 static void look_for_changes(struct member *member)
 {
 	GUARD(&member->command_lock);
-	if (take_traffic(member)) {
+	struct drive_counters traffic = take_traffic(member);
+	if (traffic.sectors) {
+		power_note_foreign(member, traffic.sectors > traffic.written_sectors, traffic.written_sectors);
 		power_note_traffic(member, "foreign-io");
 		return;
 	}
@@ -69,9 +77,14 @@ static void look_for_changes(struct member *member)
 /* Returns -EAGAIN if the disk is used after `last_access_s`, and -EBUSY during a self-test. */
 static int stop(struct member *member, double last_access_s, struct error *error)
 {
+	archive_write(member);
 	/* Whatever the kernel still holds for the disk would wake it again. */
-	if (member->commanded && !member->stopped)
-		disk_sync(member->disk);
+	bool known_to_fail = disk_has_lost_writes(member->disk);
+	int err = member->commanded && !member->stopped ? errand_on_disk(member->disk, WATCH_SLOW, disk_sync) : 0;
+	if (!known_to_fail)
+		health_note(member, err);
+	if (err == -ETIMEDOUT || !member_is_present(member))
+		return error_set(error, -EAGAIN, "disk %s does not answer", member->path);
 
 	GUARD(&member->command_lock);
 	if (query(member) == DRIVE_SELF_TEST)
@@ -83,7 +96,7 @@ static int stop(struct member *member, double last_access_s, struct error *error
 	if (!member->commanded)
 		return 0;
 
-	int err = drive_standby(member->drive, error);
+	err = drive_standby(member->drive, error);
 	power_note_outcome(member, err ? error : NULL);
 	if (err)
 		power_unmark_asleep(member);
@@ -130,6 +143,10 @@ int engine_wake_disk(struct engine *engine, const struct caller *caller, int dis
 {
 	struct member *member = members_find(engine, disk);
 	power_access(member, caller, 0);
-	int err = disk_touch(member->disk);
-	return err ? error_set_errno(error, err, "cannot read disk %s", member->path) : 0;
+	int err = health_note(member, errand_on_disk(member->disk, WATCH_QUICK, disk_touch));
+	if (err)
+		return error_set_errno(error, err, "cannot read disk %s", member->path);
+	/* An administrator who has seen to a disk need not wait for the pool to try it again. */
+	member->failing_until_s = 0;
+	return 0;
 }

@@ -14,8 +14,10 @@ from pathlib import Path
 
 from harness import (BIN, KIB, MIB, NOBODY, Pool, PoolTest, data, describe, describe_tree, main, need_root, read, run,
                      unavailable)
+from rescue import points
 
-SCHEMA = Path(__file__).resolve().parents[2] / "fs/catalog/schema.sql"
+SCHEMA = [Path(__file__).resolve().parents[2] / "fs/catalog" / name
+          for name in ("schema.sql", "schema_2.sql", "triggers_2.sql")]
 PUBLISH, TAKE = "renameat", "renameat2"  # the calls that name the catalog and then each label, and each backing file
 
 
@@ -110,7 +112,7 @@ class AdoptTest(PoolTest):
         for disk in pool.disks:
             self.assertEqual(set(os.listdir(disk)) - {"lost+found"}, {".lullfs"})
         with contextlib.closing(sqlite3.connect(":memory:")) as fresh:
-            fresh.executescript(SCHEMA.read_text())
+            fresh.executescript("".join(script.read_text() for script in SCHEMA))
             listing = "SELECT name, sql FROM sqlite_schema ORDER BY name"
             self.assertEqual(self.query(pool, listing), fresh.execute(listing).fetchall())
         self.assertEqual(self.query(pool, "SELECT ino FROM inodes WHERE ino > 1 AND mode & 0xf000 != 0x4000 AND "
@@ -135,7 +137,14 @@ class AdoptTest(PoolTest):
             self.assertEqual(int(lines[path.name][2]), size)
 
     def assertAdopted(self, pool, expected):
+        """Also by the disks alone."""
         self.assertFinished(pool)
+        run(BIN / "fsck.lullfs", pool.state)
+        tables = "inodes", "entries", "xattrs", "copies", "vnodes", "holdings"
+        rows = [self.query(pool, f"SELECT * FROM {table}") for table in tables]
+        shutil.rmtree(pool.state)
+        run(BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks)
+        self.assertEqual([self.query(pool, f"SELECT * FROM {table}") for table in tables], rows)
         pool.mount()
         self.assertSameTree(describe_tree(pool.path), expected)
         pool.unmount()
@@ -382,7 +391,7 @@ class Resuming(AdoptTest):
         self.assertGreaterEqual(len(calls), 8)
 
         for call, total in calls.items():
-            for count in sorted({1 + (total - 1) * part // 6 for part in range(7)}):
+            for count in points(total, 6):
                 with self.subTest(call=call, count=count):
                     pool = self.unmade_pool(home=area / f"{call}-{count}")
                     furnish(*pool.disks)
@@ -390,6 +399,7 @@ class Resuming(AdoptTest):
                     self.kill_before(pool, call, count)
                     self.adopt(pool)
                     self.assertAdopted(pool, expected)
+                    shutil.rmtree(pool.state.parent)
 
     def test_a_power_cut_in_any_step_is_resumed(self):
         filesystems = system, one, two = [self.loop_disk(name, 32) for name in ("system", "one", "two")]
@@ -420,6 +430,7 @@ class Resuming(AdoptTest):
                 if call != "exit_group":
                     self.adopt(pool)
                 self.assertAdopted(pool, expected)
+                shutil.rmtree(pool.state)
 
     def test_half_a_pool_does_not_mount_and_takes_only_its_own_disks(self):
         pool = self.unmade_pool()

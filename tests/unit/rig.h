@@ -17,6 +17,7 @@ struct rig {
 	struct engine *engine;
 	struct caller caller;
 	struct report report; /* as of the last rig_look */
+	double hung_s;        /* for rig_open; 0 for the default */
 	time_t give_up_at;
 };
 
@@ -24,6 +25,10 @@ struct rig {
 int rig_setup(void **state);
 int rig_teardown(void **state);
 #define RIG_TEST(name) cmocka_unit_test_setup_teardown(name, rig_setup, rig_teardown)
+
+/* These two keep the files of a pool in which nothing runs, and bring them back. */
+void rig_save(struct rig *rig);
+void rig_restore(struct rig *rig);
 
 void rig_open(struct rig *rig, const char *policy, int64_t bandwidth);
 void rig_close(struct rig *rig);
