@@ -208,7 +208,7 @@ static struct member *choose_helper(struct file *file, enum relief relief)
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
 		const struct file_copy *copy = file_copy_on(file, member);
-		if (!member->disk || member_is_failing(member) || (copy && copy->suspect))
+		if (!member_is_present(member) || member_is_failing(member) || (copy && copy->suspect))
 			continue;
 		struct relief_helper helper = {.load = member->load,
 		                               .awake = power_is_awake(member),
