@@ -13,19 +13,7 @@
 static int fill_catalog(struct catalog *catalog, void *context)
 {
 	const struct new_pool *pool = context;
-	struct timespec now = timespec_now();
-	int err = inodes_add(catalog,
-	                     &(struct inode){.ino = CATALOG_ROOT_INO,
-	                                     .mode = S_IFDIR | 0755,
-	                                     .uid = geteuid(),
-	                                     .gid = getegid(),
-	                                     .nlink = 2,
-	                                     .size = DIRECTORY_BYTES,
-	                                     .bytes = DIRECTORY_BYTES,
-	                                     .atime = now,
-	                                     .mtime = now,
-	                                     .ctime = now},
-	                     NULL);
+	int err = inodes_add_root(catalog);
 	for (size_t i = 0; !err && i < pool->disk_count; i++)
 		err = map_put_disk(catalog, (int)i + 1, pool->disks[i]);
 	return err;

@@ -1,6 +1,9 @@
 #include "fs/catalog/inodes.h"
 
+#include "base/clock.h"
 #include "fs/catalog/sql.h"
+
+#include <sys/stat.h>
 
 #define INODE_ARGUMENTS(inode)                                                                                         \
 	SQL_INT((inode)->ino), SQL_INT((inode)->mode), SQL_INT((inode)->uid), SQL_INT((inode)->gid),                   \
@@ -124,4 +127,21 @@ int xattrs_list(struct catalog *catalog, int64_t ino, struct blob *names)
 		*names = (struct blob){grown, names->size + size + 1};
 	}
 	return query.err;
+}
+
+int inodes_add_root(struct catalog *catalog)
+{
+	struct timespec now = timespec_now();
+	return inodes_add(catalog,
+	                  &(struct inode){.ino = CATALOG_ROOT_INO,
+	                                  .mode = S_IFDIR | 0755,
+	                                  .uid = geteuid(),
+	                                  .gid = getegid(),
+	                                  .nlink = 2,
+	                                  .size = DIRECTORY_BYTES,
+	                                  .bytes = DIRECTORY_BYTES,
+	                                  .atime = now,
+	                                  .mtime = now,
+	                                  .ctime = now},
+	                  NULL);
 }

@@ -29,6 +29,8 @@ struct inode {
 int inodes_get(struct catalog *catalog, int64_t ino, struct inode *inode);
 /* `target` is a symlink's, otherwise NULL. */
 int inodes_add(struct catalog *catalog, const struct inode *inode, const char *target);
+/* The empty root of a new pool, owned by the caller. */
+int inodes_add_root(struct catalog *catalog);
 int inodes_put(struct catalog *catalog, const struct inode *inode);
 /* Removes the inode with its extended attributes. */
 int inodes_remove(struct catalog *catalog, int64_t ino);

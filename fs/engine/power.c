@@ -151,7 +151,7 @@ void power_note_foreign(struct member *member, bool reads, bool writes)
 {
 	GUARD(&member->engine->power_lock);
 	double now_s = engine_now_s(member->engine);
-	if (now_s - member->last_own_s < fmin(WRITE_BACK_S, LIVELY_SHARE * member->engine->config.idle_s))
+	if (now_s - member->last_own_s < fmin(WRITE_BACK_S, ACCESS_LIVELY_SHARE * member->engine->config.idle_s))
 		return;
 	if (reads)
 		governor_note_access(&member->governor, false, now_s);

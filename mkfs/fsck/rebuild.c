@@ -143,23 +143,6 @@ static void choose_snapshot(struct rebuild *rebuild)
 	}
 }
 
-static int add_root(struct catalog *catalog)
-{
-	struct timespec now = timespec_now();
-	return inodes_add(catalog,
-	                  &(struct inode){.ino = CATALOG_ROOT_INO,
-	                                  .mode = S_IFDIR | 0755,
-	                                  .uid = geteuid(),
-	                                  .gid = getegid(),
-	                                  .nlink = 2,
-	                                  .size = DIRECTORY_BYTES,
-	                                  .bytes = DIRECTORY_BYTES,
-	                                  .atime = now,
-	                                  .mtime = now,
-	                                  .ctime = now},
-	                  NULL);
-}
-
 static const struct fsck_disk *find_by_path(const struct fsck *fsck, const char *path)
 {
 	for (size_t i = 0; i < fsck->disk_count; i++)
@@ -237,7 +220,7 @@ static int restore(const struct rebuild *rebuild)
 {
 	struct fsck *fsck = rebuild->fsck;
 	int err = rebuild->source ? snapshots_replay(fsck->catalog, rebuild->source, &rebuild->end)
-	                          : add_root(fsck->catalog);
+	                          : inodes_add_root(fsck->catalog);
 	if (err == -EBADMSG)
 		return error_set(fsck->error, err,
 		                 "%s/" DISK_PRIVATE_NAME "/" ARCHIVE_FILE_NAME
