@@ -55,7 +55,7 @@ double game_gain(const struct game *game, const struct snapshot_vnode *vnode, si
 double game_payoff(const struct game *game, const struct snapshot_vnode *vnode);
 
 /* L_v on another disk is at most this. It takes no sum over the steps. */
-double game_payoff_bound(const struct game *game, const struct snapshot_vnode *vnode, size_t disk);
+double game_payoff_bound(const struct game *game, const struct snapshot_vnode *vnode, size_t p);
 
 /* L_v on any disk is at most this. */
 double game_payoff_ceiling(const struct game *game, const struct snapshot_vnode *vnode);

@@ -8,7 +8,7 @@
 #include <math.h>
 
 /* A move is meant to end so long before its source reaches the limit, and its target to have room for so long after. */
-#define LEAD_S 600
+#define LEAD_S 600.0
 /* A disk with few routes may need a first copy next, which it can finish only while it is well below its limit. */
 #define FAR_LEAD_S 1500
 /* How far ahead a disk looks if it has routes, and if it has to reckon with a first copy. */
@@ -90,7 +90,7 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 	}
 	double end_s = wlu_end_s(wlu, &offer.option, MAX(wait_s, source->busy_s));
 	double room_s = wlu_room_s(wlu, v, to, makes_room ? &offer.exit : NULL);
-	bool desperate = !makes_room && pressure->ceiling_in_s < MAX(LEAD_S / 2.0, end_s);
+	bool desperate = !makes_room && pressure->ceiling_in_s < MAX(LEAD_S / 2, end_s);
 	if (room_s < (desperate ? 0 : MAX(end_s, makes_room ? 0 : pressure->limit_in_s) + LEAD_S))
 		return;
 

@@ -81,7 +81,7 @@ int wlu_init(struct wlu *wlu, const struct board *board, struct plan *plan);
 void wlu_free(struct wlu *wlu);
 
 /* A disk's limit if its load's forecast has that variance. */
-double wlu_limit(const struct wlu *wlu, size_t disk, double variance);
+double wlu_limit(const struct wlu *wlu, size_t p, double variance);
 
 /* When the disk's load, with `added` unless that is NULL, first exceeds `level`; HUGE_VAL if it never does. */
 double wlu_exceeds_in_s(const struct wlu_disk *disk, const struct outlook *added, double level);
@@ -100,10 +100,10 @@ double wlu_end_s(const struct wlu *wlu, const struct wlu_option *option, double 
 double wlu_room_s(const struct wlu *wlu, size_t vnode, size_t to, const struct wlu_option *exit);
 
 /* What it costs, in seconds of spinning, to use the disk while only the first `needed` are. */
-double wlu_early_cost_s(const struct wlu *wlu, size_t disk, size_t needed);
+double wlu_early_cost_s(const struct wlu *wlu, size_t p, size_t needed);
 
 /* The cheapest way for the disk to make room: a vnode's return to a copy. It is remembered while it stays possible. */
-struct wlu_option wlu_find_exit(struct wlu *wlu, size_t disk, const struct wlu_exits *exits);
+struct wlu_option wlu_find_exit(struct wlu *wlu, size_t p, const struct wlu_exits *exits);
 
 /* Adds the move to the plan, and changes the disks as it will. */
 void wlu_add(struct wlu *wlu, const struct wlu_option *option, bool spreads);
@@ -111,8 +111,8 @@ void wlu_add(struct wlu *wlu, const struct wlu_option *option, bool spreads);
 bool wlu_accept(struct wlu *wlu, const struct wlu_offer *offer, bool spreads);
 
 /* The disk's move, if it has just one and so has its partner; or NULL. Only such a move can be dropped. */
-const struct planned_move *wlu_lone_move(const struct wlu *wlu, size_t disk);
-void wlu_drop(struct wlu *wlu, size_t disk);
+const struct planned_move *wlu_lone_move(const struct wlu *wlu, size_t p);
+void wlu_drop(struct wlu *wlu, size_t p);
 
 /* wlu_spread.c and wlu_gather.c */
 

@@ -18,7 +18,7 @@ struct log_stretch {
 };
 
 /* Makes the directory if need be. Close the log after a failure too. */
-int log_open(struct log **log, const char *directory, const struct pool *pool, struct error *error);
+int log_open(struct log **out, const char *directory, const struct pool *pool, struct error *error);
 /* Frees the log, and reports the first error that any write had. */
 int log_close(struct log *log, struct error *error);
 

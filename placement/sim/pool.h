@@ -44,13 +44,13 @@ void pool_follow_scenario(struct pool *pool, double time_s);
 /* Files are rewritten for `span_s`, and their copies go stale. */
 void pool_age(struct pool *pool, double span_s);
 
-double pool_missing_bytes(const struct pool *pool, size_t vnode, size_t disk);
+double pool_missing_bytes(const struct pool *pool, size_t vnode, size_t p);
 
 /*
- * Brings `bytes` more of the vnode up to date on `disk`, and evicts the stalest copies of other vnodes if that needs
+ * Brings `bytes` more of the vnode up to date on disk `p`, and evicts the stalest copies of other vnodes if that needs
  * their space. Returns 0 or -ENOMEM.
  */
-int pool_copy(struct pool *pool, size_t vnode, size_t disk, double bytes);
+int pool_copy(struct pool *pool, size_t vnode, size_t p, double bytes);
 
-/* Makes `disk`, which lacks nothing of the vnode, its home. The old home keeps its copy. */
-int pool_rehome(struct pool *pool, size_t vnode, size_t disk);
+/* Makes disk `p`, which lacks nothing of the vnode, its home. The old home keeps its copy. */
+int pool_rehome(struct pool *pool, size_t vnode, size_t p);
