@@ -9,7 +9,8 @@ struct finding {
 	struct member *member;
 	int64_t id;
 	bool suspect; /* before it was read */
-	bool read;    /* to its end */
+	bool tried;
+	bool read; /* to its end */
 	bool unreachable;
 	struct digest digest;
 };
@@ -113,6 +114,7 @@ static int read_copy(struct inspection *inspection, const struct subject *subjec
 	}
 	if (!err)
 		err = hasher_finish(&hasher, &finding->digest);
+	finding->tried = true;
 	finding->read = !err;
 	finding->unreachable = err && (err == -ETIMEDOUT || !member_is_present(finding->member));
 	return err == -EIO || finding->unreachable ? 0 : err;
@@ -203,7 +205,8 @@ static bool discard_if_suspect(const struct subject *subject, const struct findi
 /* A damaged copy goes only when another has just been found right, and never on the word of its flag alone. */
 static int repair(struct inspection *inspection, const struct subject *subject, const struct finding *finding)
 {
-	if (finding->unreachable || (finding->read && !subject->has_truth) || !discard_if_suspect(subject, finding))
+	bool replaceable = subject->has_truth || (finding->tried && !finding->read);
+	if (finding->unreachable || !replaceable || !discard_if_suspect(subject, finding))
 		return 0;
 	inspection->progress->repaired++;
 	if (member_is_failing(finding->member))

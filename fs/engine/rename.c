@@ -101,12 +101,15 @@ static int sync_replacement(struct engine *engine, const struct caller *caller, 
 	pthread_mutex_lock(catalog_mutex(engine->catalog));
 	int err = find_both(engine->catalog, rename, &moved, &replaced);
 	pthread_mutex_unlock(catalog_mutex(engine->catalog));
-	if (err || !moved.stored || !replaced.stored)
+	if (err || !S_ISREG(moved.mode) || !replaced.stored)
 		return err;
 
 	CLEANUP(file_drop) struct file *file = NULL;
 	err = file_get(engine, moved.ino, &file);
-	return err ? err : file_sync_contents(file, caller);
+	if (!err)
+		err = file_sync_contents(file, caller);
+	/* Nor does a file that is known to have lost writes replace a whole one, until an fsync has reported that. */
+	return err || (rename->flags & RENAME_EXCHANGE) ? err : file->sync_err;
 }
 
 int engine_rename(struct engine *engine, const struct caller *caller, struct rename *rename)

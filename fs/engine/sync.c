@@ -7,6 +7,7 @@
 #include "fs/engine/file.h"
 #include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
+#include "fs/engine/power.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -22,6 +23,19 @@ struct sync_job {
 	uint64_t change_count;
 };
 
+/* The copy in memory does not learn that its disk has been synced as a whole. */
+static bool is_settled(const struct file *file, const struct copy *row)
+{
+	CATALOG_GUARD(file->engine->catalog);
+	CLEANUP(copy_list_free) struct copy_list copies = {0};
+	if (file->writing || ledger_list_file(file->engine->catalog, row->vnode, row->ino, &copies))
+		return false;
+	for (size_t i = 0; i < copies.count; i++)
+		if (copies.items[i].id == row->id)
+			return copies.items[i].unsettled == COPY_SETTLED;
+	return false;
+}
+
 static int prepare(struct file *file, const struct caller *caller, struct sync_job *job)
 {
 	*job = (struct sync_job){.fd = -1, .change_count = file->change_count};
@@ -29,6 +43,10 @@ static int prepare(struct file *file, const struct caller *caller, struct sync_j
 		return 0;
 
 	struct file_copy *copy = &file->copies[0];
+	if (!power_is_awake(copy->member) && is_settled(file, &copy->row)) {
+		file->synced_count = file->change_count;
+		return 0;
+	}
 	int fd = file_access_copy(file, copy, caller);
 	if (fd < 0)
 		return fd;

@@ -108,7 +108,7 @@ class Vanishing(DiskTest):
         self.assertEqual(list(pool.current_copies(self.both)), [self.good])
         self.assertSameBytes(read(self.both), data(SIZE, 2) + b"more")
 
-    def test_writes_that_a_dead_disk_lost_are_logged_and_fail_the_next_write_and_fsync(self):
+    def test_writes_that_a_dead_disk_lost_are_logged_and_fail_the_next_write_rename_and_fsync(self):
         pool = self.fill(self.loops())
         closed = pool.place("closed/file", self.bad, b"kept")
         pool.remount("policy=static,speedup=3,idle=100h")
@@ -128,6 +128,10 @@ class Vanishing(DiskTest):
         self.assertIn(f"came back with 4 of the {SIZE + 4} bytes of /closed/file", pool.log.read_text())
         with self.assertErrno(errno.EIO):
             os.write(held.fileno(), b"more")
+        whole = pool.place("whole/file", next(disk for disk in pool.disks if disk != self.bad), b"whole")
+        with self.assertErrno(errno.EIO):
+            closed.rename(whole)
+        self.assertEqual(read(whole), b"whole")
         for file in held, self.open(closed, os.O_RDONLY):
             with self.assertErrno(errno.EIO):
                 os.fsync(file.fileno())

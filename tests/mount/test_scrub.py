@@ -119,6 +119,15 @@ class Scrub(PoolTest):
         self.assertEqual(run(BIN / "lullctl", "move", path, pool.disks[2], check=False).returncode, 1)
         self.assertDisputed(path, copies)
 
+    def test_it_drops_no_suspect_copy_unread_for_one_that_has_no_checksum(self):
+        pool = self.pool
+        os.truncate(path := pool.place("folder/image", pool.disks[0], data(SIZE)), 4096 * MIB)
+        pool.move(path, pool.disks[1])
+        copies = pool.current_copies(path)
+        self.edit_ledger("UPDATE copies SET suspect = 1 WHERE disk = 2")
+        rot(copies[pool.disks[0]])
+        self.assertDisputed(path, copies)
+
     def test_a_move_does_not_give_the_checksum_of_one_copy_to_another_that_it_did_not_read(self):
         pool = self.pool
         copies = pool.current_copies(path := self.twice("folder/file"))

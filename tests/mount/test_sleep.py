@@ -41,6 +41,20 @@ class Sleep(JbodTest):
                     os.fsync(file.fileno())
             pool.unmount()
 
+    def test_syncing_and_closing_a_file_that_was_written_before_its_disk_slept_wakes_no_disk(self):
+        pool = self.jbod(LIBRARY, "power=exec")
+        files = [self.open(pool.path / f"shelf0/{name}", os.O_WRONLY | os.O_TRUNC) for name in "ab"]
+        for file in files:
+            os.write(file.fileno(), b"new")
+        self.sleep(0, 1, 2)
+        with self.assertTraffic():
+            os.fsync(files[0].fileno())
+            for file in files:
+                file.close()
+            (pool.path / "shelf0/b").rename(pool.path / "shelf0/c")
+        self.assertEqual([self.commands("wake", disk) for disk in range(3)], [0, 0, 0])
+        self.assertEqual(read(pool.path / "shelf0/c"), b"new")
+
     def test_reading_one_cold_file_wakes_one_disk_and_says_who_did(self):
         pool = self.asleep()
         with self.assertTraffic(on=[1]):
