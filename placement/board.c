@@ -1,5 +1,6 @@
 #include "placement/board.h"
 
+#include "base/cleanup.h"
 #include "base/macros.h"
 
 #include <errno.h>
@@ -16,17 +17,22 @@ int board_init(struct board *board, const struct snapshot *snapshot)
 	*board = (struct board){.snapshot = snapshot,
 	                        .first = calloc(snapshot->disk_count + 2, sizeof(*board->first)),
 	                        .residents = reallocarray(NULL, snapshot->vnode_count + 1, sizeof(*board->residents))};
-	if (!board->first || !board->residents)
+	/* Each loaded vnode's disk, so that the vnodes of a large pool are fetched from memory only once. */
+	AUTO_FREE size_t *homes = reallocarray(NULL, snapshot->vnode_count + 1, sizeof(*homes));
+	if (!board->first || !board->residents || !homes)
 		return -ENOMEM;
 
 	/* A counting sort. Each disk's entry starts one place further on, and ends up as the next disk's beginning. */
-	for (size_t v = 0; v < snapshot->vnode_count; v++)
-		board->first[snapshot->vnodes[v].disk + 2] += snapshot->vnodes[v].forecast.load > 0;
+	for (size_t v = 0; v < snapshot->vnode_count; v++) {
+		homes[v] = snapshot->vnodes[v].forecast.load > 0 ? snapshot->vnodes[v].disk : SIZE_MAX;
+		if (homes[v] != SIZE_MAX)
+			board->first[homes[v] + 2]++;
+	}
 	for (size_t p = 0; p < snapshot->disk_count; p++)
 		board->first[p + 2] += board->first[p + 1];
 	for (size_t v = 0; v < snapshot->vnode_count; v++)
-		if (snapshot->vnodes[v].forecast.load > 0)
-			board->residents[board->first[snapshot->vnodes[v].disk + 1]++] = v;
+		if (homes[v] != SIZE_MAX)
+			board->residents[board->first[homes[v] + 1]++] = v;
 	return 0;
 }
 

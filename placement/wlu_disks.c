@@ -17,6 +17,8 @@
 #define PACKING 0.975
 /* Below this share of β a disk is light. */
 #define LIGHT_SHARE 0.2
+/* Holdings are scattered in memory, and those of a large pool are not in the cache. */
+#define PREFETCH_VNODES 16
 #define GOLDEN_RATIO 0.6180339887498949
 
 static double level(const struct snapshot *snapshot, size_t p, double part)
@@ -84,6 +86,8 @@ static void add_vnodes(struct wlu *wlu)
 	for (size_t v = 0; v < snapshot->vnode_count; v++) {
 		const struct snapshot_vnode *vnode = &snapshot->vnodes[v];
 		struct wlu_disk *home = &wlu->disks[vnode->disk];
+		if (v + PREFETCH_VNODES < snapshot->vnode_count)
+			__builtin_prefetch(vnode[PREFETCH_VNODES].holdings);
 		if (vnode->forecast.load <= 0)
 			continue;
 		add_load(home, &vnode->forecast);

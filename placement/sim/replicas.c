@@ -23,12 +23,13 @@ int replicas_make(const struct pool *pool, struct workload *workload, struct tal
 {
 	const struct snapshot *snapshot = &pool->snapshot;
 	for (size_t v = 0; v < snapshot->vnode_count; v++) {
-		size_t p = snapshot->vnodes[v].disk;
 		size_t file = 0;
-		double load = disks[p].load > snapshot->beta ? workload_busiest_file(workload, v, &file) : 0;
-		enum relief relief = relief_judge(&(struct heat_reader){.load = load, .rereads = true}, snapshot->beta,
-		                                  false, false);
-		size_t host = relief == RELIEF_COPY ? choose_host(snapshot, disks, p) : SIZE_MAX;
+		double load = workload_busiest_file(workload, v, &file);
+		struct heat_reader reader = {.load = load, .rereads = true};
+		if (load <= 0 || relief_judge(&reader, snapshot->beta, false, false) != RELIEF_COPY)
+			continue;
+		size_t p = snapshot->vnodes[v].disk;
+		size_t host = disks[p].load > snapshot->beta ? choose_host(snapshot, disks, p) : SIZE_MAX;
 		if (host == SIZE_MAX || disks[snapshot->vnodes[host].disk].load >= disks[p].load)
 			continue;
 		int err = workload_replicate(workload, file, host);

@@ -11,6 +11,8 @@
 
 /* Copies age in jumps of this length. */
 #define AGEING_S 300.0
+#define PREFETCH_VNODES 8
+#define CACHE_LINE_BYTES 64
 
 struct run {
 	const struct scenario *scenario;
@@ -57,11 +59,20 @@ static void offer_loads(struct run *run, double start_s)
 	}
 }
 
+/* The histories of a large pool are not in the cache. */
+static void prefetch_history(const struct load_history *history)
+{
+	for (size_t offset = 0; offset < sizeof(*history); offset += CACHE_LINE_BYTES)
+		__builtin_prefetch((const char *)history + offset);
+}
+
 /* This is all that a policy learns of the load: the mean of each minute, once that has passed. */
 static void end_minute(struct run *run)
 {
 	const struct snapshot *snapshot = &run->pool.snapshot;
 	for (size_t v = 0; v < snapshot->vnode_count; v++) {
+		if (v + PREFETCH_VNODES < snapshot->vnode_count)
+			prefetch_history(&run->histories[v + PREFETCH_VNODES]);
 		forecast_record(&run->histories[v], run->usages[v] * (run->scenario->step / FORECAST_STEP_S), 1);
 		snapshot->vnodes[v].forecast = forecast_make(&run->histories[v]);
 		snapshot->vnodes[v].streak_s += FORECAST_STEP_S;

@@ -25,7 +25,6 @@ struct source {
 	double noise;  /* at the span's first knot and its last, in standard deviations */
 	double next_noise;
 	enum rhythm rhythm;
-	size_t first_copy; /* in `copies`, plus one; 0 if it holds no hot file */
 };
 
 struct hot_file {
@@ -37,7 +36,7 @@ struct hot_file {
 struct hot_copy {
 	size_t file;
 	size_t vnode;
-	size_t next; /* of the same vnode, like `first_copy` */
+	size_t next; /* of the same vnode, as in `first_copies` */
 };
 
 struct workload {
@@ -50,7 +49,8 @@ struct workload {
 	size_t file_count;
 	struct hot_copy *copies;
 	size_t copy_count;
-	double *factors; /* by vnode: its load over its weight, as last worked out */
+	size_t *first_copies; /* by vnode: an index in `copies` plus one, or 0 if it holds no hot file */
+	double *factors;      /* by vnode: its load over its weight, as last worked out */
 	struct workload_span span;
 	double surge;
 	size_t present;
@@ -67,10 +67,10 @@ static double zipf_tail(double alpha, double from, double to)
 
 static int add_copy(struct workload *workload, size_t file, size_t vnode)
 {
-	struct hot_copy copy = {.file = file, .vnode = vnode, .next = workload->sources[vnode].first_copy};
+	struct hot_copy copy = {.file = file, .vnode = vnode, .next = workload->first_copies[vnode]};
 	if (ARRAY_APPEND(workload->copies, workload->copy_count, copy))
 		return -ENOMEM;
-	workload->sources[vnode].first_copy = workload->copy_count;
+	workload->first_copies[vnode] = workload->copy_count;
 	workload->files[file].copies++;
 	return 0;
 }
@@ -129,10 +129,11 @@ struct workload *workload_new(const struct scenario *scenario, uint64_t seed)
 		.day_seed = ~seed,
 		.count = count,
 		.sources = calloc(count, sizeof(*workload->sources)),
+		.first_copies = calloc(count, sizeof(*workload->first_copies)),
 		.factors = calloc(count, sizeof(*workload->factors)),
 		.span = {.first = calloc(count, sizeof(double)), .last = calloc(count, sizeof(double))}};
-	if (!workload->sources || !workload->factors || !workload->span.first || !workload->span.last ||
-	    deal_files(workload)) {
+	if (!workload->sources || !workload->first_copies || !workload->factors || !workload->span.first ||
+	    !workload->span.last || deal_files(workload)) {
 		workload_free(workload);
 		return NULL;
 	}
@@ -147,6 +148,7 @@ void workload_free(struct workload *workload)
 	free(workload->sources);
 	free(workload->files);
 	free(workload->copies);
+	free(workload->first_copies);
 	free(workload->factors);
 	free(workload->span.first);
 	free(workload->span.last);
@@ -229,7 +231,7 @@ const struct workload_span *workload_at(struct workload *workload, double time_s
 double workload_busiest_file(const struct workload *workload, size_t vnode, size_t *file)
 {
 	double most = 0;
-	for (size_t i = workload->sources[vnode].first_copy; i; i = workload->copies[i - 1].next) {
+	for (size_t i = workload->first_copies[vnode]; i; i = workload->copies[i - 1].next) {
 		const struct hot_file *hot = &workload->files[workload->copies[i - 1].file];
 		double load = hot->weight * workload->factors[hot->vnode] / hot->copies;
 		if (load > most) {
