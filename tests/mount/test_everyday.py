@@ -98,13 +98,15 @@ class Everyday(PoolTest):
         pool = self.new_pool()
         expected = data(3 * MIB)
         path = pool.write("logs/log", expected[:100])
-        done, wrong = threading.Event(), []
+        done, wrong, written = threading.Event(), [], 100
 
         def follow():
             while not done.is_set():
-                least = path.stat().st_size
+                before_stat, size = written, path.stat().st_size
+                # FUSE lets stat see a write that has not returned yet, and that the kernel does not serve until then.
+                least = written
                 seen = read(path)
-                if len(seen) < least or seen != expected[:len(seen)]:
+                if size < before_stat or len(seen) < least or seen != expected[:len(seen)]:
                     wrong.append(len(seen))
 
         readers = [threading.Thread(target=follow) for _ in range(2)]
@@ -113,7 +115,7 @@ class Everyday(PoolTest):
                 reader.start()
             try:
                 for count, at in enumerate(range(100, len(expected), 10007)):
-                    log.write(expected[at:at + 10007])
+                    written += log.write(expected[at:at + 10007])
                     if count % 60 == 0:
                         await_moves(1)
             finally:
