@@ -52,16 +52,15 @@ int render_summary(const struct report *report, FILE *out)
 int render_disks(const struct report *report, FILE *out)
 {
 	struct table table = {.align = "rlrrrrrr"};
-	TABLE_ROW(&table, "DISK", "STATE", "LOAD", "VNODES", "USED", "SPARE", "AVAILABLE", "SPIN-UPS", "POWER",
-	          "HEALTH", "ROLE", "PATH");
+	TABLE_ROW(&table, "DISK", "STATE", "LOAD", "VNODES", "USED", "SPARE", "AVAILABLE", "SPIN-UPS", "POWER", "ROLE",
+	          "PATH");
 	for (size_t i = 0; i < report->disk_count; i++) {
 		const struct disk_report *disk = &report->disks[i];
 		const struct disk_usage *usage = &disk->usage;
 		TABLE_ROW(&table, NUMBER(disk->id), render_disk_state(disk->state), units_percent(usage->load).text,
 		          NUMBER(usage->vnodes), SIZE(usage->used_bytes), SIZE(usage->spare_bytes),
 		          SIZE(usage->available_bytes), NUMBER(disk->power.spin_ups),
-		          disk->solid ? "ssd" : disk->method, render_disk_health(disk->health), disk->hub ? "hub" : "",
-		          disk->path);
+		          disk->solid ? "ssd" : disk->method, disk->hub ? "hub" : "", disk->path);
 	}
 	return table_finish(&table, out);
 }

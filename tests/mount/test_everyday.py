@@ -204,6 +204,8 @@ class Everyday(PoolTest):
             return text.splitlines()
 
         self.assertEqual(len(lines((pool.path / ".stats/disks").read_text())), 1 + len(disks))
+        self.assertEqual(lines((pool.path / ".stats/disks").read_text())[0].split(),
+                         "DISK STATE LOAD VNODES USED SPARE AVAILABLE SPIN-UPS POWER ROLE PATH".split())
         wakes = lines((pool.path / ".stats/wakes").read_text())
         self.assertEqual(len(wakes), 1 + len(stats["wakes"]))
         self.assertEqual([line.split()[5] for line in wakes[1:]], [wake["operation"] for wake in stats["wakes"]])
