@@ -3,6 +3,7 @@
 import contextlib
 import os
 import threading
+import time
 
 from harness import KIB, PoolTest, checked, data, libc, run, sysfs, wait_for
 
@@ -71,11 +72,13 @@ class JbodTest(PoolTest):
 
     @contextlib.contextmanager
     def assertTraffic(self, on=(), writes_only=False):
-        before = self.sectors()
+        before, start_ns = self.sectors(), time.time_ns()
         yield
         first = 1 if writes_only else 0
         touched = {n for n, (old, new) in enumerate(zip(before, self.sectors())) if old[first:] != new[first:]}
-        self.assertEqual(touched, set(on))
+        changed = [str(path) for n in touched - set(on) for path in self.pool.disks[n].rglob("*")
+                   if path.lstat().st_ctime_ns > start_ns]
+        self.assertEqual(touched, set(on), f"changed meanwhile: {changed}")
 
     def disks_of(self, name):
         return {self.pool.disks.index(disk) for disk in self.pool.current_copies(self.pool.path / name)}

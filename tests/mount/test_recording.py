@@ -165,10 +165,10 @@ class Agreement(PoolTest):
 class SpinDown(JbodTest):
     IDLE_S = 600
 
-    def spins_after_short_sleeps(self, rule):
+    def spins_after_short_sleeps(self, options):
         """Wakes a disk as soon as it stops. Gives how long it has spun each time, in idle times, once that is usual."""
-        pool = self.jbod({"shelf/file": (0, 8 * KIB)}, f"power=exec,spindown={rule},idle={self.IDLE_S},spinups=500,"
-                         "spinup_joules=10000,replicas=off,speedup=4000", sizes_mib=(16,))
+        pool = self.jbod({"shelf/file": (0, 8 * KIB)}, f"power=exec,idle={self.IDLE_S},spinup_joules=10000,"
+                         f"replicas=off,speedup=1500,{options}", sizes_mib=(16,))
         totals = []
 
         def one_more():
@@ -180,11 +180,13 @@ class SpinDown(JbodTest):
         return one_more
 
     def test_the_index_waits_longer_after_short_sleeps(self):
-        spins = self.spins_after_short_sleeps("index")
+        # Waiting longer than one spin-up's share of the day makes the index bolder again. This budget has the two
+        # effects balance at about five idle times.
+        spins = self.spins_after_short_sleeps("spindown=index,spinups=50")
         wait_for(lambda: len(last := spins()[-3:]) == 3 and min(last) > 3, "three long spins in a row")
 
     def test_the_timer_does_not(self):
-        spins = self.spins_after_short_sleeps("timer")
+        spins = self.spins_after_short_sleeps("spindown=timer,spinups=500")
         wait_for(lambda: len(last := spins()[-3:]) == 3 and 1 <= min(last) and max(last) < 2, "three short spins")
 
 
