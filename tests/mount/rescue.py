@@ -89,6 +89,16 @@ def contents(root):
     return {str(path.relative_to(root)): path.read_bytes() for path in Path(root).rglob("*") if path.is_file()}
 
 
+def overwrite(path, bytes_):
+    with open(path, "r+b", buffering=0) as file:
+        file.write(bytes_)
+        os.fsync(file.fileno())
+
+
+def snapshot(disk):
+    return disk / ".lullfs/snapshot"
+
+
 class RescueTest(PoolTest):
     def setUp(self):
         super().setUp()
@@ -144,3 +154,31 @@ class RescueTest(PoolTest):
         folder = pool.path / "lost+found"
         self.assertEqual((folder.stat().st_mode & 0o7777, folder.stat().st_uid), (0o700, os.geteuid()))
         return sorted(contents(folder).values())
+
+
+class RebuildTest(RescueTest):
+    def pool_of_twins(self, *names):
+        """Each has a copy on both disks, and the snapshots know that."""
+        pool = self.new_pool(2, ["--slots", "1000"])
+        for name in names:
+            pool.move(self.put(pool, name, data(8 * KIB, name), pool.disks[0]), pool.disks[1])
+        pool.remount()
+        return pool
+
+    @contextlib.contextmanager
+    def behind_the_snapshots(self, pool):
+        """Ends with a crash that takes the catalog. What the block did reaches manifests, but no snapshot."""
+        before = [snapshot(disk).read_bytes() for disk in pool.disks]
+        yield
+        pool.kill()
+        for disk, bytes_ in zip(pool.disks, before):
+            snapshot(disk).write_bytes(bytes_)
+        self.lose_catalog(pool)
+
+    def settle(self, pool):
+        for disk in pool.disks:
+            pool.command("sleep", pool.path, disk)
+
+    def mount_sound(self, pool):
+        self.fsck(pool, 0, "--verify")
+        pool.mount()

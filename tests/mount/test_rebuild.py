@@ -1,7 +1,6 @@
 """The state directory is lost or is an old one, and the pool is rebuilt from its disks."""
 
 import contextlib
-import errno
 import os
 import random
 import shutil
@@ -10,48 +9,10 @@ import sqlite3
 
 from harness import BIN, KIB, MIB, data, main, need_root, read, run, unavailable, wait_for
 from jbod import FAST_CLOCK, JbodTest
-from rescue import PIN, WHOLE, RescueTest, contents, fingerprint, survey
+from rescue import PIN, WHOLE, RebuildTest, contents, fingerprint, overwrite, snapshot, survey
 
 ROUNDS = int(os.environ.get("LULLFS_REBUILD_ROUNDS", 4))
 TABLES = "inodes", "entries", "xattrs", "pins", "copies", "vnodes", "holdings", "disks"
-
-
-def overwrite(path, bytes_):
-    with open(path, "r+b", buffering=0) as file:
-        file.write(bytes_)
-        os.fsync(file.fileno())
-
-
-def snapshot(disk):
-    return disk / ".lullfs/snapshot"
-
-
-class RebuildTest(RescueTest):
-    def pool_of_twins(self, *names):
-        """Each has a copy on both disks, and the snapshots know that."""
-        pool = self.new_pool(2, ["--slots", "1000"])
-        for name in names:
-            pool.move(self.put(pool, name, data(8 * KIB, name), pool.disks[0]), pool.disks[1])
-        pool.remount()
-        return pool
-
-    @contextlib.contextmanager
-    def behind_the_snapshots(self, pool):
-        """Ends with a crash that takes the catalog. What the block did reaches manifests, but no snapshot."""
-        before = [snapshot(disk).read_bytes() for disk in pool.disks]
-        yield
-        pool.kill()
-        for disk, bytes_ in zip(pool.disks, before):
-            snapshot(disk).write_bytes(bytes_)
-        self.lose_catalog(pool)
-
-    def settle(self, pool):
-        for disk in pool.disks:
-            pool.command("sleep", pool.path, disk)
-
-    def mount_sound(self, pool):
-        self.fsck(pool, 0, "--verify")
-        pool.mount()
 
 
 class AfterAnUnmount(RebuildTest):
@@ -328,160 +289,6 @@ class AfterACrash(RebuildTest):
             for ino, bytes_ in before.items():
                 self.assertTrue(after[ino] == bytes_ if ino in after else bytes_ in after.values(), (seed, ino, said))
             shutil.rmtree(pool.path / "lost+found", ignore_errors=True)
-
-
-class WithADiskMissing(RebuildTest):
-    def test_its_files_stay_listed_and_it_is_taken_back_as_it_is(self):
-        pool = self.pool_of_twins("both/file")
-        there = self.put(pool, "only/there", b"only there", pool.disks[0])
-        before = survey(pool.path)
-        pool.unmount()
-        self.lose_catalog(pool)
-        with self.away(pool.disks[0]):
-            self.assertIn(f"disk 1, last seen at {pool.disks[0]}, is missing", self.rebuild(pool, 4, pool.disks[1:]))
-            pool.mount()
-            self.assertEqual(there.stat().st_size, 10)
-            with self.assertErrno(errno.EIO):
-                read(there)
-            pool.unmount()
-        self.mount_sound(pool)
-        self.assertSameTree(survey(pool.path), before)
-
-    def test_one_that_returns_with_newer_data_is_refused_until_that_is_taken_in(self):
-        pool = self.pool_of_twins("a/newer there", "b/both changed")
-        old_snapshot = snapshot(pool.disks[0]).read_bytes()
-        pool.command("sleep", pool.path, pool.disks[0])
-        for name in "a/newer there", "b/both changed":
-            overwrite(pool.path / name, b"there")
-        self.put(pool, "c/new there", b"new there", pool.disks[1])
-        pool.unmount()
-        self.assertEqual(snapshot(pool.disks[0]).read_bytes(), old_snapshot)
-        self.lose_catalog(pool)
-
-        with self.away(pool.disks[1]):
-            self.rebuild(pool, 4, pool.disks[:1])
-            pool.mount()
-            overwrite(pool.path / "b/both changed", b"here!")
-            pool.write("d/new here", b"new here")
-            pool.unmount()
-        for _ in range(2):
-            self.assertIn(f"fsck.lullfs --repair {pool.state}", self.refusal_to_mount(pool))
-        self.assertIn("is back with changes", self.fsck(pool, 4))
-        self.fsck(pool, 1, "--repair")
-        self.mount_sound(pool)
-
-        self.assertEqual([read(pool.path / name)[:9] for name in ("c/new there", "d/new here")],
-                         [b"new there", b"new here"])
-        self.assertEqual([read(pool.path / name)[:5] for name in ("a/newer there", "b/both changed")],
-                         [b"there", b"here!"])
-        self.assertEqual(self.lost_and_found(pool), [b"there" + data(8 * KIB, "b/both changed")[5:]])
-
-    def outdate_on_the_second_disk(self, change):
-        """Gives a pool that is rebuilt without that disk, which alone has seen what `change` did."""
-        pool = self.new_pool(3, ["--slots", "1000"])
-        path = self.put(pool, "a/file", b"first", pool.disks[0])
-        pool.move(path, pool.disks[1])
-        pool.remount()
-        for disk in pool.disks[::2]:
-            pool.command("sleep", pool.path, disk)
-        change(path)
-        self.expected = survey(pool.path)
-        pool.unmount()
-        self.lose_catalog(pool)
-        self.assertIn("rebuild again with it", self.rebuild(pool, 4, pool.disks[::2]))
-        return pool, path
-
-    def change_names(self, path):
-        path.chmod(0o600)
-        path.with_name("link").symlink_to("file")
-
-    def test_one_that_was_forgotten_gives_its_newer_snapshot_to_a_second_rebuild(self):
-        pool, _ = self.outdate_on_the_second_disk(self.change_names)
-        self.assertIn("fsck.lullfs --rebuild", self.refusal_to_mount(pool))
-        self.assertIn("fsck.lullfs --rebuild", self.fsck(pool, 4, "--repair"))
-        self.rebuild(pool)
-        self.mount_sound(pool)
-        self.assertSameTree(survey(pool.path), self.expected)
-
-    def test_the_snapshot_that_it_returns_with_is_kept_and_can_be_gone_back_to(self):
-        pool, path = self.outdate_on_the_second_disk(self.change_names)
-        with self.away(pool.disks[1]):
-            pool.mount()
-            pool.write("meanwhile", b"meanwhile")
-            pool.unmount()
-        self.assertIn("snapshot.old", self.fsck(pool, 1, "--repair"))
-        for disk in pool.disks:
-            snapshot(disk).unlink()
-        snapshot(pool.disks[1]).with_suffix(".old").rename(snapshot(pool.disks[1]))
-        self.lose_catalog(pool)
-        self.rebuild(pool, WHOLE)
-        self.mount_sound(pool)
-        self.assertEqual((path.stat().st_mode & 0o777, read(path.with_name("link")), read(pool.path / "meanwhile")),
-                         (0o600, b"first", b"meanwhile"))
-
-    def test_a_write_there_wins_over_a_move_and_a_rename_here(self):
-        pool, path = self.outdate_on_the_second_disk(lambda path: overwrite(path, b"newer"))
-        with self.away(pool.disks[1]):
-            pool.mount()
-            pool.move(path := path.rename(pool.path / "renamed"), pool.disks[2])
-            pool.unmount()
-        self.fsck(pool, 1, "--repair")
-        self.mount_sound(pool)
-        self.assertEqual(contents(pool.path), {"renamed": b"newer"})
-
-    def test_it_is_not_taken_in_while_a_disk_that_was_used_meanwhile_is_missing(self):
-        pool, path = self.outdate_on_the_second_disk(lambda path: path.write_bytes(b"there"))
-        with self.away(pool.disks[1]):
-            pool.mount()
-            overwrite(path, b"here!")
-            pool.unmount()
-        with self.away(pool.disks[0]):
-            self.assertIn("cannot be taken in while disk 1", self.fsck(pool, 4, "--repair"))
-        self.fsck(pool, 1, "--repair")
-        self.mount_sound(pool)
-        self.assertEqual((read(path), self.lost_and_found(pool)), (b"here!", [b"there"]))
-
-    def test_a_file_that_was_recovered_and_then_deleted_does_not_return_with_it(self):
-        pool = self.pool_of_twins()
-        with self.behind_the_snapshots(pool):
-            pool.move(path := self.put(pool, "a/file", b"deleted later", pool.disks[0]), pool.disks[1])
-            self.settle(pool)
-        with self.away(pool.disks[1]):
-            self.rebuild(pool, 4, pool.disks[:1])
-            pool.mount()
-            path.unlink()
-            pool.unmount()
-        self.fsck(pool, 1, "--repair")
-        self.mount_sound(pool)
-        self.assertEqual((path.exists(), self.lost_and_found(pool)), (False, [b"deleted later"]))
-
-    def test_one_that_no_snapshot_knew_of_joins_by_a_second_rebuild(self):
-        pool = self.new_pool(2, ["--slots", "1000"])
-        for name, disk in zip(("a/file", "b/file"), pool.disks):
-            self.put(pool, name, name.encode(), disk)
-        pool.unmount()
-        self.lose_catalog(pool)
-        snapshot(pool.disks[0]).unlink()
-        self.rebuild(pool, 1, pool.disks[:1])
-        pool.mount()
-        pool.write("meanwhile", b"meanwhile")
-        pool.unmount()
-        self.rebuild(pool)
-        self.mount_sound(pool)
-        self.assertEqual(contents(pool.path), {name: name.encode() for name in ("a/file", "b/file", "meanwhile")})
-
-    def test_one_that_returns_with_newer_data_while_the_pool_is_mounted_stays_missing(self):
-        pool = self.pool_of_twins("a/file")
-        pool.command("sleep", pool.path, pool.disks[0])
-        overwrite(pool.path / "a/file", b"there")
-        pool.unmount()
-        self.lose_catalog(pool)
-        with self.away(pool.disks[1]):
-            self.rebuild(pool, 4, pool.disks[:1])
-            pool.mount()
-            pool.remount(FAST_CLOCK)
-        wait_for(lambda: "is back with changes" in pool.log.read_text(), "the refusal")
-        self.assertEqual(pool.stats()["disks"][1]["state"], "missing")
 
 
 class WithAnOldCatalog(RebuildTest):
