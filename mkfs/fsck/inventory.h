@@ -61,6 +61,10 @@ static inline struct fsck_words sighting_path(const struct sighting *sighting)
 #define FOR_EACH_SIGHTING(name, file)                                                                                  \
 	for (struct sighting * (name) = (file)->sightings; (name) < (file)->sightings + (file)->count; (name)++)
 
+/* dating.c: these two correct `written_ns`. The second is for a known file, with a disk away since `since_ns`. */
+void dating_correct_clock(const struct file_case *file, struct sighting *copy);
+void dating_discount_moves(const struct file_case *file, int64_t since_ns);
+
 /* merge.c: makes the catalog follow what was done to the file on disks that are merging. */
 int merge_file(struct file_case *file);
 
