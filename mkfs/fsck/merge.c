@@ -87,6 +87,13 @@ static bool may_be_a_stranger(const struct merge *merge, const struct sighting *
 	return !line || entries_path(file->fsck->catalog, copy->row.ino, NULL, &path) || strcmp(path, line->path) != 0;
 }
 
+/* A pool that went on without a disk may have given up a copy there, not knowing what had been written to it. */
+static bool was_wrongly_outdated(const struct merge *merge, const struct sighting *copy)
+{
+	return copy->disk->returned && copy->listed && copy->row.state == COPY_STALE && copy->present &&
+	       is_recent(merge, copy);
+}
+
 static bool is_candidate(const struct merge *merge, const struct sighting *copy)
 {
 	if (!copy->present)
@@ -94,6 +101,8 @@ static bool is_candidate(const struct merge *merge, const struct sighting *copy)
 	if (!copy->listed)
 		return copy->disk->merging && (!merge->file->known || is_recent(merge, copy)) &&
 		       !may_be_a_stranger(merge, copy);
+	if (was_wrongly_outdated(merge, copy))
+		return merge->file->known;
 	if (copy->row.state == COPY_STAGED)
 		return is_recent(merge, copy) || version_of(merge, copy) != NO_VERSION;
 	/* One of the wrong size that nothing has written to is damaged. */
@@ -183,6 +192,13 @@ static int list(struct catalog *catalog, struct sighting *copy, enum copy_state 
 	return audit_put_copy(catalog, &copy->row);
 }
 
+/* A row that lagged behind the copy's line would pass for the sign of a later write. */
+static int outdate(const struct merge *merge, struct sighting *copy)
+{
+	copy->row.version = MAX(copy->row.version, version_of(merge, copy));
+	return list(merge->file->fsck->catalog, copy, COPY_STALE);
+}
+
 /* A disk has at most one current copy of a file. */
 static bool has_better_neighbour(const struct merge *merge, const struct sighting *copy)
 {
@@ -203,13 +219,14 @@ static int list_copies(const struct merge *merge, bool changed)
 		if (!copy->present && copy->disk->disk)
 			err = unlist(catalog, copy);
 		else if (changed || (copy->chosen && !is_as_listed(merge, copy)))
-			err = is_outdated(merge, copy) ? list(catalog, copy, COPY_STALE) : unlist(catalog, copy);
+			err = is_outdated(merge, copy) ? outdate(merge, copy) : unlist(catalog, copy);
 	}
 	FOR_EACH_SIGHTING(copy, merge->file) {
 		if (err || !is_like_winner(copy))
 			continue;
 		copy->row.version = merge->file->inode.version;
-		copy->row.digest.known &= !changed;
+		/* A row that was given up has the checksum of what the copy held before. */
+		copy->row.digest.known &= !changed && copy->listed;
 		err = list(catalog, copy, has_better_neighbour(merge, copy) ? COPY_STALE : COPY_CURRENT);
 	}
 	return err;
@@ -334,13 +351,6 @@ static int take_absence(const struct merge *merge)
 		return err ? err : inodes_put(fsck->catalog, &file->inode);
 	err = audit_drop_names(fsck->catalog, file->inode.ino);
 	return err ? err : inodes_remove(fsck->catalog, file->inode.ino);
-}
-
-/* A pool that went on without a disk may have given up a copy there, not knowing what had been written to it. */
-static bool was_wrongly_outdated(const struct merge *merge, const struct sighting *copy)
-{
-	return copy->disk->returned && copy->listed && copy->row.state == COPY_STALE && copy->present &&
-	       is_recent(merge, copy);
 }
 
 /* The mount would remove it, and it may have been finished and written to. */

@@ -1,10 +1,22 @@
 """A pool is rebuilt while a disk is missing, and the disk returns."""
 
+import contextlib
 import errno
+import os
+import shutil
+import time
 
 from harness import KIB, data, main, read, wait_for
 from jbod import FAST_CLOCK
 from rescue import WHOLE, RebuildTest, contents, overwrite, snapshot, survey
+
+CLOCK_REALTIME_COARSE = 5
+
+
+def await_a_later_file_time():
+    """File times come from a clock that moves in ticks, so two writes in a row can get the same."""
+    now_ns = time.time_ns()
+    wait_for(lambda: time.clock_gettime_ns(CLOCK_REALTIME_COARSE) > now_ns, "the clock's next tick")
 
 
 class WithADiskMissing(RebuildTest):
@@ -159,6 +171,115 @@ class WithADiskMissing(RebuildTest):
             pool.remount(FAST_CLOCK)
         wait_for(lambda: "is back with changes" in pool.log.read_text(), "the refusal")
         self.assertEqual(pool.stats()["disks"][1]["state"], "missing")
+
+
+class WhenBothSidesWentOn(RebuildTest):
+    """Of three disks the second is the one that goes away. No snapshot knows what was last done to it."""
+
+    def pool_with_a_file(self, disk, bytes_=b"first"):
+        pool = self.new_pool(3, ["--slots", "1000"])
+        path = self.put(pool, "a/file", bytes_, pool.disks[disk])
+        pool.remount()
+        return pool, path
+
+    def write_there(self, pool, path, bytes_=b"there"):
+        """The other disks sleep, so they keep the copies that this outdates."""
+        pool.move(path, pool.disks[1])
+        for disk in pool.disks[::2]:
+            pool.command("sleep", pool.path, disk)
+        pool.command("wake", pool.path, pool.disks[1])
+        await_a_later_file_time()
+        overwrite(path, bytes_)
+        self.assertEqual(list(pool.current_copies(path)), [pool.disks[1]])
+        pool.command("sleep", pool.path, pool.disks[1])
+
+    def with_an_unlisted_copy_there(self, bytes_=b"first"):
+        pool, path = self.pool_with_a_file(0, bytes_)
+        with self.behind_the_snapshots(pool):
+            self.write_there(pool, path)
+        return pool, path
+
+    def with_an_unlisted_copy_here(self):
+        """The rebuild takes that for the newest, and calls the one on the missing disk stale."""
+        pool, path = self.pool_with_a_file(1)
+        with self.behind_the_snapshots(pool):
+            pool.move(path, pool.disks[0])
+            self.write_there(pool, path)
+        return pool, path
+
+    def with_a_file_that_only_manifests_name(self):
+        pool, _ = self.pool_with_a_file(0, b"")
+        with self.behind_the_snapshots(pool):
+            overwrite(path := self.put(pool, "b/new", b"first", pool.disks[0]), b"first")
+            self.write_there(pool, path)
+        return pool, path
+
+    @contextlib.contextmanager
+    def meanwhile(self, pool, catalog_is_lost_again=False):
+        """The block has the pool rebuilt and mounted without the disk, which is then taken in."""
+        with self.away(pool.disks[1]):
+            self.rebuild(pool, 4, pool.disks[::2])
+            pool.mount()
+            await_a_later_file_time()
+            yield
+            pool.unmount()
+        if catalog_is_lost_again:
+            self.lose_catalog(pool)
+            self.rebuild(pool, WHOLE)
+        else:
+            self.fsck(pool, 1, "--repair")
+        self.mount_sound(pool)
+
+    def test_a_write_there_wins_over_an_earlier_replica(self):
+        pool, path = self.with_an_unlisted_copy_here()
+        with self.meanwhile(pool):
+            self.assertEqual(read(path), b"first")
+        self.assertEqual(read(path), b"there")
+
+    def test_a_later_write_to_that_replica_wins(self):
+        pool, path = self.with_an_unlisted_copy_here()
+        with self.meanwhile(pool):
+            overwrite(path, b"here!")
+        self.assertEqual((read(path), self.lost_and_found(pool)), (b"here!", [b"there"]))
+
+    def test_a_file_that_is_deleted_with_that_replica_stays_deleted(self):
+        pool, path = self.with_an_unlisted_copy_here()
+        with self.meanwhile(pool):
+            path.unlink()
+        self.assertEqual((path.exists(), self.lost_and_found(pool)), (False, [b"there"]))
+
+    def test_a_copy_that_is_like_its_replica_is_current_again_without_its_old_checksum(self):
+        pool, path = self.pool_with_a_file(2)
+        pool.move(path, pool.disks[1])
+        pool.remount()
+        with self.behind_the_snapshots(pool):
+            self.write_there(pool, path)
+            pool.move(path, pool.disks[0])
+        with self.meanwhile(pool):
+            pass
+        self.assertEqual((contents(pool.path), set(pool.current_copies(path))),
+                         ({"a/file": b"there"}, set(pool.disks[:2])))
+
+    def test_a_copy_that_an_earlier_rebuild_rightly_outdated_does_not_win(self):
+        pool, path = self.pool_with_a_file(0)
+        with self.behind_the_snapshots(pool):
+            self.write_there(pool, path)
+            outdated = pool.current_copies(path)[pool.disks[1]]
+            pool.move(path, pool.disks[0])
+            pool.command("sleep", pool.path, pool.disks[1])
+            await_a_later_file_time()
+            overwrite(path, b"third")
+        await_a_later_file_time()
+        self.rebuild(pool, WHOLE)
+        shutil.copytree(outdated.parent, unswept := self.root / "unswept")
+        with self.behind_the_snapshots(pool):
+            pool.mount()
+            overwrite(self.put(pool, "b/other", b"other", pool.disks[1]), b"other")
+            self.settle(pool)
+        shutil.copytree(unswept, outdated.parent, dirs_exist_ok=True)
+        with self.meanwhile(pool):
+            pass
+        self.assertEqual(read(path), b"third")
 
 
 if __name__ == "__main__":
