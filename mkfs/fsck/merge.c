@@ -94,9 +94,26 @@ static bool was_wrongly_outdated(const struct merge *merge, const struct sightin
 	       is_recent(merge, copy);
 }
 
+/*
+ * Whether the pool emptied the file while the copy was away, as against the file having been empty before the copy was
+ * made. Emptying raises the version and outdates the rows. The mtime comes last, since a user can set it.
+ */
+static bool was_emptied_since(const struct merge *merge, const struct sighting *copy)
+{
+	const struct inode *inode = &merge->file->inode;
+	if (!merge->file->known || !copy->disk->returned || inode->stored || sighting_is_current(copy))
+		return false;
+	int64_t version = version_of(merge, copy);
+	if (copy->listed || (version != NO_VERSION && version < inode->version))
+		return true;
+	bool has_had_contents = inode->version > 0;
+	return has_had_contents &&
+	       MIN(sighting_time_ns(inode->mtime), sighting_time_ns(inode->ctime)) > copy->written_ns;
+}
+
 static bool is_candidate(const struct merge *merge, const struct sighting *copy)
 {
-	if (!copy->present)
+	if (!copy->present || was_emptied_since(merge, copy))
 		return false;
 	if (!copy->listed)
 		return copy->disk->merging && (!merge->file->known || is_recent(merge, copy)) &&

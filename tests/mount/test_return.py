@@ -281,6 +281,46 @@ class WhenBothSidesWentOn(RebuildTest):
             pass
         self.assertEqual(read(path), b"third")
 
+    def test_a_file_that_is_emptied_here_stays_empty(self):
+        pool, path = self.with_an_unlisted_copy_there()
+        with self.meanwhile(pool):
+            os.truncate(path, 0)
+        self.assertEqual((read(path), self.lost_and_found(pool)), (b"", [b"there"]))
+
+    def test_a_file_that_was_only_moved_there_stays_empty_whatever_its_mtime(self):
+        pool, path = self.pool_with_a_file(0)
+        with self.behind_the_snapshots(pool):
+            pool.move(path, pool.disks[1])
+            self.settle(pool)
+        with self.meanwhile(pool):
+            os.truncate(path, 0)
+            os.utime(path, (1, 1))
+        self.assertEqual((read(path), self.lost_and_found(pool)), (b"", [b"first"]))
+
+    def test_a_file_that_was_listed_there_stays_empty_whatever_its_mtime(self):
+        pool, path = self.with_an_unlisted_copy_here()
+        with self.meanwhile(pool):
+            os.truncate(path, 0)
+            os.utime(path, (1, 1))
+        self.assertEqual(read(path), b"")
+        self.assertIn(b"there", self.lost_and_found(pool))
+
+    def test_a_file_that_was_empty_gets_what_was_written_there_though_it_is_touched_here(self):
+        pool, path = self.with_an_unlisted_copy_there(b"")
+        with self.meanwhile(pool):
+            os.utime(path)
+        self.assertEqual(contents(pool.path), {"a/file": b"there"})
+
+    def test_a_file_that_was_emptied_before_gets_what_was_written_there(self):
+        pool, path = self.pool_with_a_file(0)
+        os.truncate(path, 0)
+        pool.remount()
+        with self.behind_the_snapshots(pool):
+            self.write_there(pool, path)
+        with self.meanwhile(pool):
+            path.chmod(0o600)
+        self.assertEqual(contents(pool.path), {"a/file": b"there"})
+
 
 if __name__ == "__main__":
     main()
