@@ -1,22 +1,31 @@
 /* When the contents of a copy last changed, where its file times mislead. */
 #include "mkfs/fsck/inventory.h"
 
+/* Whether the catalog knows all that was done to the copy, and so that it holds the file's contents. */
+static bool is_accounted_for(const struct sighting *copy)
+{
+	const struct fsck_disk *disk = copy->disk;
+	return sighting_is_current(copy) && copy->row.unsettled != COPY_WRITING &&
+	       (!disk->merging || (!disk->returned && copy->written_ns < disk->since.time_ns));
+}
+
 /*
  * A move gives a copy a new mtime too. Where the catalog knows what was done, it bounds when the contents last
- * changed: by the file's ctime, and a write would have outdated the copy on the disk that was away.
+ * changed: by the file's ctime, and by each other current copy, which a write would have outdated. The file's mtime is
+ * no bound, since it can be set back after a write.
  */
 void dating_discount_moves(const struct file_case *file, int64_t since_ns)
 {
 	int64_t changed_ns = sighting_time_ns(file->inode.ctime);
-	FOR_EACH_SIGHTING(copy, file)
+	FOR_EACH_SIGHTING(copy, file) {
 		if (copy->disk->returned && sighting_is_current(copy))
 			changed_ns = MIN(changed_ns, since_ns - 1);
-	FOR_EACH_SIGHTING(copy, file) {
-		bool known =
-			!copy->disk->merging || (!copy->disk->returned && copy->written_ns < copy->disk->since.time_ns);
-		if (known && sighting_is_current(copy) && copy->row.unsettled != COPY_WRITING)
-			copy->written_ns = MIN(copy->written_ns, changed_ns);
+		else if (copy->present && is_accounted_for(copy))
+			changed_ns = MIN(changed_ns, copy->written_ns);
 	}
+	FOR_EACH_SIGHTING(copy, file)
+		if (is_accounted_for(copy))
+			copy->written_ns = MIN(copy->written_ns, changed_ns);
 }
 
 /* Whether the copy or its line tells of a write that the catalog does not know. Damage makes no file longer. */

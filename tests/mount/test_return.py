@@ -321,6 +321,28 @@ class WhenBothSidesWentOn(RebuildTest):
             path.chmod(0o600)
         self.assertEqual(contents(pool.path), {"a/file": b"there"})
 
+    def test_a_write_to_an_unlisted_copy_wins_over_a_chmod_and_a_move_here(self):
+        pool, path = self.with_an_unlisted_copy_there()
+        with self.meanwhile(pool):
+            path.chmod(0o600)
+            pool.move(path, pool.disks[2])
+        self.assertEqual((contents(pool.path), path.stat().st_mode & 0o777), ({"a/file": b"there"}, 0o600))
+
+    def test_a_write_there_wins_over_a_chmod_and_a_move_of_its_replica(self):
+        pool, path = self.with_an_unlisted_copy_here()
+        with self.meanwhile(pool):
+            path.chmod(0o600)
+            pool.move(path, pool.disks[2])
+        self.assertEqual(read(path), b"there")
+
+    def test_a_later_write_here_wins_though_it_is_backdated_and_moved(self):
+        pool, path = self.with_an_unlisted_copy_there()
+        with self.meanwhile(pool):
+            overwrite(path, b"here!")
+            os.utime(path, (1, 1))
+            pool.move(path, pool.disks[2])
+        self.assertEqual((read(path), self.lost_and_found(pool)), (b"here!", [b"there"]))
+
 
 if __name__ == "__main__":
     main()
