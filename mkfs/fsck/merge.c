@@ -73,6 +73,19 @@ static enum tree_likeness compare(const struct sighting *a, const struct sightin
 	return tree_compare(a->disk->disk, &first, b->disk->disk, &second, &likeness) ? TREE_PART : likeness;
 }
 
+/* Whether the catalog's file has that path now, or had it when one of its own copies got its line. */
+static bool has_had_path(const struct file_case *file, const char *wanted)
+{
+	FOR_EACH_SIGHTING(copy, file) {
+		const struct manifest_entry *line =
+			copy->listed && !copy->disk->returned ? inventory_line(file, copy) : NULL;
+		if (line && !strcmp(line->path, wanted))
+			return true;
+	}
+	AUTO_FREE char *path = NULL;
+	return !entries_path(file->fsck->catalog, file->inode.ino, NULL, &path) && !strcmp(path, wanted);
+}
+
 /* A pool that went on from an old catalog can have given the same numbers to other files. */
 static bool may_be_a_stranger(const struct merge *merge, const struct sighting *copy)
 {
@@ -82,9 +95,12 @@ static bool may_be_a_stranger(const struct merge *merge, const struct sighting *
 			return true;
 	if (!file->known || !copy->disk->returned || copy->row.ino < merge->since.next_ino)
 		return false;
+	/* A recovered file has its number from the history that the disk is of. */
+	bool recovered = false;
+	if (!history_was_recovered(file->fsck->catalog, copy->row.ino, &recovered) && recovered)
+		return false;
 	const struct manifest_entry *line = inventory_line(file, copy);
-	AUTO_FREE char *path = NULL;
-	return !line || entries_path(file->fsck->catalog, copy->row.ino, NULL, &path) || strcmp(path, line->path) != 0;
+	return !line || !has_had_path(file, line->path);
 }
 
 /* A pool that went on without a disk may have given up a copy there, not knowing what had been written to it. */

@@ -343,6 +343,18 @@ class WhenBothSidesWentOn(RebuildTest):
             pool.move(path, pool.disks[2])
         self.assertEqual((read(path), self.lost_and_found(pool)), (b"here!", [b"there"]))
 
+    def test_a_recovered_file_that_is_renamed_and_moved_gets_what_was_written_there(self):
+        pool, path = self.with_a_file_that_only_manifests_name()
+        with self.meanwhile(pool):
+            pool.move(path := path.rename(pool.path / "renamed"), pool.disks[2])
+        self.assertEqual(read(path), b"there")
+
+    def test_a_recovered_file_that_is_renamed_gets_it_after_the_catalog_is_lost_again(self):
+        pool, path = self.with_a_file_that_only_manifests_name()
+        with self.meanwhile(pool, catalog_is_lost_again=True):
+            path = path.rename(pool.path / "renamed")
+        self.assertEqual(read(path), b"there")
+
 
 if __name__ == "__main__":
     main()
