@@ -36,11 +36,21 @@ need_test_packages() {
 }
 
 # configure DIRECTORY [CMAKE_OPTION...]
+# With LULLFS_LIBFUSE=build it takes a libfuse of its own, unless the system's has kernel passthrough.
 configure() {
-	local directory=$1 generator=(-G Ninja)
+	local directory=$1 generator=(-G Ninja) libfuse=
 	shift
+	case ${LULLFS_LIBFUSE:-system} in
+	system) ;;
+	build) pkgconf --atleast-version 3.17 fuse3 || libfuse=$root/build-libfuse ;;
+	*)
+		echo "LULLFS_LIBFUSE must be system or build, not $LULLFS_LIBFUSE" >&2
+		return 1
+		;;
+	esac
+	[[ -z $libfuse ]] || build_libfuse "$libfuse" >/dev/null || return
 	[[ ! -e $directory/CMakeCache.txt ]] || generator=()
-	cmake -S "$root" -B "$directory" "${generator[@]}" --log-level=WARNING "$@" >/dev/null
+	cmake -S "$root" -B "$directory" "${generator[@]}" --log-level=WARNING "-DLULLFS_LIBFUSE_PREFIX=$libfuse" "$@" >/dev/null
 }
 
 # build DIRECTORY [CMAKE_OPTION...]
@@ -57,4 +67,43 @@ build_quietly() {
 		echo "$log" >&2
 		return 1
 	}
+}
+
+# The Debian release whose libfuse has kernel passthrough.
+LIBFUSE_SUITE=trixie
+
+# Prints the address of the Debian archive that this machine uses.
+debian_archive() {
+	# shellcheck disable=SC2016 # apt expands it
+	apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | head -n 1
+}
+
+# Unpacks the source package of libfuse into DIRECTORY/source. apt keeps its lists there too, and the machine's stay.
+fetch_libfuse() (
+	local directory=$1 archive
+	archive=$(debian_archive)
+	[[ $archive ]] || {
+		echo "apt knows no Debian archive to get the source of libfuse from; run apt-get update" >&2
+		return 1
+	}
+	rm -rf "$directory"
+	mkdir -p "$directory"/apt/{lists/partial,cache/archives/partial,none}
+	cd "$directory" || return
+	echo "deb-src [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $archive $LIBFUSE_SUITE main" >apt/sources.list
+	local options=(-qq -o "Dir::Etc::SourceList=$PWD/apt/sources.list" -o "Dir::Etc::SourceParts=$PWD/apt/none"
+		-o "Dir::State::Lists=$PWD/apt/lists" -o "Dir::Cache=$PWD/apt/cache" -o "APT::Sandbox::User=$(id -un)")
+	apt-get "${options[@]}" update && apt-get "${options[@]}" source --download-only fuse3 &&
+		dpkg-source --extract ./*.dsc source && rm -r apt
+)
+
+# Builds libfuse 3.17 as a static library in DIRECTORY, unless it is there. Nothing is installed outside it.
+build_libfuse() {
+	local directory=$1
+	[[ ! -e $directory/lib/pkgconfig/fuse3.pc ]] || return 0
+	need_packages debian-archive-keyring dpkg-dev meson xz-utils >&2
+	((EUID != 0)) || [[ $(debian_archive) ]] || apt-get -qq update
+	fetch_libfuse "$directory" &&
+		meson setup "$directory/build" "$directory/source" --prefix "$directory" --libdir lib --bindir /usr/bin \
+			--default-library static -Dutils=false -Dexamples=false -Dtests=false -Duseroot=false &&
+		meson install -C "$directory/build"
 }
