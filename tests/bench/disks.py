@@ -13,10 +13,6 @@ from host import run, undo_list, uninterrupted, unmount
 from units import BLOCK_BYTES, DISK_BYTES, DISK_COUNT
 from workload import Files
 
-QUEUE_SETTINGS = {
-    "rotational": "1",  # or lullfs takes the disk for an SSD
-    "read_ahead_kb": "16",  # at this scale, the default would read a large part of an episode
-}
 FULLEST_SHARE = 0.9  # the rest is for ext4, and for the pool to work in
 
 
@@ -30,20 +26,32 @@ class Disk:
         return 512 * (int(sectors_read) + int(sectors_written))
 
 
+@dataclass(frozen=True)
+class Kind:
+    size_bytes: int
+    mkfs_options: tuple[str, ...]
+    queue_settings: tuple[tuple[str, str], ...]
+
+
+# A journal would keep an unused disk busy. At this scale, the default read-ahead would read much of an episode.
+SCALED = Kind(DISK_BYTES, ("-O", "^has_journal"), (("read_ahead_kb", "16"),))
+
+
 @contextmanager
-def loop_disk(root: Path) -> Iterator[Disk]:
+def loop_disk(root: Path, kind: Kind = SCALED) -> Iterator[Disk]:
     image = root.with_name(root.name + ".ext4")
     image.touch()
-    os.truncate(image, DISK_BYTES)
-    # A journal, or inode tables that the kernel fills in later, would keep an unused disk busy.
-    run("mkfs.ext4", "-q", "-b", str(BLOCK_BYTES), "-m", "0", "-O", "^has_journal", "-E", "lazy_itable_init=0", image)
+    os.truncate(image, kind.size_bytes)
+    # Otherwise the kernel fills in the inode tables later.
+    run("mkfs.ext4", "-q", "-b", str(BLOCK_BYTES), "-m", "0", "-E", "lazy_itable_init=0", *kind.mkfs_options, image)
     root.mkdir()
     with undo_list() as at_end:
         with uninterrupted():
             device = Path(run("losetup", "--find", "--show", image))
             at_end(partial(run, "losetup", "--detach", device))
             disk = Disk(root, Path("/sys/block", device.name))
-            for name, value in QUEUE_SETTINGS.items():
+            # lullfs takes a disk that does not rotate for an SSD.
+            for name, value in ("rotational", "1"), *kind.queue_settings:
                 # These outlast the image, so the device's next user would inherit them.
                 setting = disk.sysfs / "queue" / name
                 at_end(partial(setting.write_text, setting.read_text()))

@@ -1,8 +1,10 @@
 """Runs commands, and keeps signals from landing between a change to the machine and the record of how to undo it."""
 
+import os
 import shlex
 import signal
 import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -65,3 +67,18 @@ def unmount(path: Path) -> None:
         run("umount", path)
     except BenchError:
         run("umount", "--lazy", path)
+
+
+def conduct(name: str, benchmark: Callable[[], None]) -> int:
+    """Returns the exit status."""
+    stop_on_signals()
+    try:
+        if os.geteuid():
+            raise BenchError("the benchmark makes loop devices and mounts them; run it as root")
+        benchmark()
+    except (BenchError, OSError) as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 1
+    except Stopped as stopped:
+        return stopped.status
+    return 0

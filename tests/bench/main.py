@@ -7,7 +7,6 @@ building them.
 import argparse
 import os
 import sys
-from collections.abc import Callable
 from itertools import product
 from pathlib import Path
 
@@ -19,23 +18,13 @@ import report
 import tracefile
 import trial
 import web
+from arguments import DEBIAN_MERGERFS, some_of
 from errors import BenchError
 from units import DAY_S, WARM_UP_DAYS
 from workload import Workload
 
 FILESYSTEMS = ["mergerfs", "lullfs"]
 WORKLOADS = ["quiet", "seeding", "web"]
-DEBIAN_MERGERFS = "/usr/bin/mergerfs"
-
-
-def some_of(known: list[str]) -> Callable[[str], list[str]]:
-    def parse(text: str) -> list[str]:
-        names = list(dict.fromkeys(text.split(",")))
-        for name in names:
-            if name not in known:
-                raise argparse.ArgumentTypeError(f"unknown name {name!r}; choose among {','.join(known)}")
-        return names
-    return parse
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -113,22 +102,13 @@ def benchmark(arguments: argparse.Namespace) -> None:
             show(results, arguments)
 
 
+def print_needs(arguments: argparse.Namespace) -> None:
+    print(*(name for name in arguments.filesystems if not (name == "mergerfs" and arguments.mergerfs)))
+
+
 def main() -> int:
     arguments = parse_arguments()
-    host.stop_on_signals()
-    try:
-        if os.geteuid():
-            raise BenchError("the benchmark makes loop devices and mounts them; run it as root")
-        if arguments.print_needs:
-            print(*(name for name in arguments.filesystems if not (name == "mergerfs" and arguments.mergerfs)))
-        else:
-            benchmark(arguments)
-    except (BenchError, OSError) as error:
-        print(f"energy: {error}", file=sys.stderr)
-        return 1
-    except host.Stopped as stopped:
-        return stopped.status
-    return 0
+    return host.conduct("energy", lambda: (print_needs if arguments.print_needs else benchmark)(arguments))
 
 
 if __name__ == "__main__":

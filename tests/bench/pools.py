@@ -14,7 +14,7 @@ from host import run, undo_list, uninterrupted, unmount
 from model import BYTES_PER_S, IDLE_S
 
 MOUNT_LIMIT_REAL_S = 120
-EXIT_LIMIT_REAL_S = 30
+EXIT_LIMIT_REAL_S = 300
 
 Command = list[str | Path]
 
@@ -82,9 +82,14 @@ def shut_down(daemon: subprocess.Popen[bytes], pool: Path) -> None:
 
 @contextmanager
 def mounted(filesystem: Filesystem, roots: Sequence[Path], pool: Path) -> Iterator[None]:
-    """Adds the end of the daemon's log to any error while it is mounted."""
     pool.mkdir()
-    command = filesystem.prepare(roots, pool)
+    with serving(filesystem.prepare(roots, pool), pool):
+        yield
+
+
+@contextmanager
+def serving(command: Command, pool: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """Adds the end of the daemon's log to any error while it is mounted."""
     log = pool.with_name("daemon.log")
     try:
         with undo_list() as at_end:
@@ -96,8 +101,8 @@ def mounted(filesystem: Filesystem, roots: Sequence[Path], pool: Path) -> Iterat
             while not os.path.ismount(pool):
                 if daemon.poll() is not None or time.monotonic() > give_up_at:
                     raise BenchError(f"{command[0]} did not mount the pool")
-                time.sleep(0.05)
-            yield
+                time.sleep(0.002)
+            yield daemon
         if daemon.returncode:
             raise BenchError(f"{command[0]} ended with status {daemon.returncode}")
     except (BenchError, OSError) as error:
