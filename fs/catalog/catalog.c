@@ -18,11 +18,14 @@
 #define LOG_NAME CATALOG_NAME "-wal"
 #define REBUILD_ADVICE "; fsck.lullfs --rebuild makes a new one from the disks"
 #define APPLICATION_ID 0x6c756c6c /* "lull" */
+/* A commit logs whole pages, and most change one row in each. */
+#define PAGE_BYTES 1024
 /* How long to wait for someone who has the database open in the sqlite3 shell. */
 #define BUSY_TIMEOUT_MS 10000
 
 static void disconnect(struct catalog *catalog)
 {
+	thrift_stop(&catalog->thrift);
 	sql_forget_statements(catalog);
 	sqlite3_close(TAKE(catalog->db));
 }
@@ -40,13 +43,12 @@ static void discard(struct catalog **pointer)
 
 static struct catalog *allocate(void)
 {
-	struct catalog *catalog = malloc(sizeof(*catalog));
-	if (catalog)
-		*catalog = (struct catalog){.dir_fd = -1,
-		                            .wal_fd = -1,
-		                            .lock = PTHREAD_MUTEX_INITIALIZER,
-		                            .sync_lock = PTHREAD_MUTEX_INITIALIZER,
-		                            .settle_round = 1};
+	struct catalog *catalog = calloc(1, sizeof(*catalog));
+	if (!catalog)
+		return NULL;
+	catalog->dir_fd = catalog->wal_fd = -1;
+	catalog->lock = catalog->sync_lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+	catalog->settle_round = 1;
 	return catalog;
 }
 
@@ -102,8 +104,9 @@ static int write_schema(struct catalog *catalog, const struct pool_identity *ide
 	catalog->sequences[SEQUENCE_COPY].next = 1;
 
 	/* No journal and no syncs: the file gets its name only when it is complete. */
-	int err = sql_script(catalog, "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
-	                              "PRAGMA cache_size = -32000;");
+	int err = sql_script(catalog, "PRAGMA page_size = " TEXT_OF(
+					      PAGE_BYTES) "; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;"
+	                                                  "PRAGMA cache_size = -32000;");
 	if (!err)
 		err = sql_script(catalog, header);
 	if (!err)
@@ -230,6 +233,7 @@ static int open_log(struct catalog *catalog)
 		return catalog->wal_fd;
 	/* A daemon that was killed may have left commits that are not durable yet. */
 	int err = check_call(fdatasync(catalog->wal_fd));
+	sql_limit_log(catalog, CATALOG_LOG_BYTES);
 	return err ? err : check_call(fsync(catalog->dir_fd));
 }
 
@@ -260,8 +264,9 @@ static int configure(struct catalog *catalog, unsigned flags)
 		err = sql_script(catalog, flags & CATALOG_BULK ? "PRAGMA temp_store = FILE; PRAGMA secure_delete = OFF;"
 		                                               : "PRAGMA temp_store = MEMORY");
 	if (!err && !(flags & CATALOG_READ_ONLY))
-		err = sql_script(catalog, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-		                          "PRAGMA wal_autocheckpoint = 8000;");
+		err = sql_script(catalog, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+	if (!err)
+		err = query_number(SQL_START(catalog, "PRAGMA page_size", SQL_NONE), &catalog->page_bytes);
 	if (!err)
 		err = load_pool(catalog);
 	return err || (flags & CATALOG_READ_ONLY) ? err : open_log(catalog);
@@ -332,6 +337,19 @@ int catalog_open_with(struct catalog **out, const char *state_dir, unsigned flag
 int catalog_open(struct catalog **out, const char *state_dir, struct error *error)
 {
 	return catalog_open_with(out, state_dir, 0, error);
+}
+
+void catalog_prepare_process(void)
+{
+	sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+	sqlite3_config(SQLITE_CONFIG_PAGECACHE, NULL, 0, 0);
+}
+
+void catalog_start_serving(struct catalog *catalog)
+{
+	CATALOG_GUARD(catalog);
+	thrift_start(&catalog->thrift, catalog->db);
+	inodes_start_caching(catalog);
 }
 
 /* The log goes first: beside a later catalog it would be played into that one. */

@@ -51,6 +51,14 @@ enum catalog_flag {
 
 int catalog_open_with(struct catalog **out, const char *state_dir, unsigned flags, struct error *error);
 
+/*
+ * Spares SQLite a lock for each allocation, and twenty pages for each temporary table of a statement. It has an effect
+ * only before the process opens its first catalog.
+ */
+void catalog_prepare_process(void);
+/* Readies the catalog for the many small transactions of a mount. Its schema must not change from then on. */
+void catalog_start_serving(struct catalog *catalog);
+
 #define CATALOG_OLD_SUFFIX ".old"
 #define CATALOG_EXPORTED_SUFFIX ".exported"
 

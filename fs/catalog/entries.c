@@ -17,7 +17,7 @@ int entries_find(struct catalog *catalog, int64_t parent, const char *name, int6
 
 int entries_add(struct catalog *catalog, int64_t parent, const char *name, int64_t ino)
 {
-	return EXECUTE(catalog, "INSERT INTO entries (parent, name, ino) VALUES (?, ?, ?)", SQL_INT(parent),
+	return EXECUTE(catalog, "INSERT OR FAIL INTO entries (parent, name, ino) VALUES (?, ?, ?)", SQL_INT(parent),
 	               SQL_NAME(name), SQL_INT(ino));
 }
 
@@ -28,13 +28,13 @@ int entries_remove(struct catalog *catalog, int64_t parent, const char *name)
 
 int entries_repoint(struct catalog *catalog, int64_t parent, const char *name, int64_t ino)
 {
-	return EXECUTE(catalog, "UPDATE entries SET ino = ? WHERE parent = ? AND name = ?", SQL_INT(ino),
+	return EXECUTE(catalog, "UPDATE OR FAIL entries SET ino = ? WHERE parent = ? AND name = ?", SQL_INT(ino),
 	               SQL_INT(parent), SQL_NAME(name));
 }
 
 int entries_rename(struct catalog *catalog, int64_t parent, const char *name, int64_t new_parent, const char *new_name)
 {
-	return EXECUTE(catalog, "UPDATE entries SET parent = ?, name = ? WHERE parent = ? AND name = ?",
+	return EXECUTE(catalog, "UPDATE OR FAIL entries SET parent = ?, name = ? WHERE parent = ? AND name = ?",
 	               SQL_INT(new_parent), SQL_NAME(new_name), SQL_INT(parent), SQL_NAME(name));
 }
 

@@ -36,28 +36,86 @@ void inodes_read_row(struct query *query, struct inode *inode)
 	inode->stored = query_int(query);
 }
 
+static struct inode *slot_of(struct catalog *catalog, int64_t ino)
+{
+	return &catalog->inodes[(uint64_t)ino % INODE_CACHE_SLOTS];
+}
+
+static void note_row_change(void *catalog, UNUSED int operation, UNUSED const char *database, const char *table,
+                            sqlite3_int64 ino)
+{
+	if (!strcmp(table, "inodes"))
+		slot_of(catalog, ino)->ino = 0;
+}
+
+static void note_rollback(void *catalog)
+{
+	inodes_forget_cached(catalog);
+}
+
+void inodes_start_caching(struct catalog *catalog)
+{
+	sqlite3_update_hook(catalog->db, note_row_change, catalog);
+	sqlite3_rollback_hook(catalog->db, note_rollback, catalog);
+	catalog->caches_inodes = true;
+}
+
+void inodes_forget_cached(struct catalog *catalog)
+{
+	for (size_t i = 0; i < INODE_CACHE_SLOTS; i++)
+		catalog->inodes[i].ino = 0;
+}
+
+static int remember(struct catalog *catalog, const struct inode *inode, int err)
+{
+	if (!err && catalog->caches_inodes)
+		*slot_of(catalog, inode->ino) = *inode;
+	return err;
+}
+
 int inodes_get(struct catalog *catalog, int64_t ino, struct inode *inode)
 {
+	if (ino && slot_of(catalog, ino)->ino == ino) {
+		*inode = *slot_of(catalog, ino);
+		return 0;
+	}
 	QUERY(query, catalog, "SELECT " INODE_COLUMNS " FROM inodes WHERE ino = ?", SQL_INT(ino));
 	int err = query_first(&query);
 	if (!err)
 		inodes_read_row(&query, inode);
-	return err;
+	return remember(catalog, inode, err);
 }
 
 int inodes_add(struct catalog *catalog, const struct inode *inode, const char *target)
 {
-	return EXECUTE(catalog, "INSERT INTO inodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-	               INODE_ARGUMENTS(inode), SQL_BLOB(target, target ? strlen(target) : 0));
+	return remember(
+		catalog, inode,
+		EXECUTE(catalog,
+	                "INSERT OR FAIL INTO inodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+	                INODE_ARGUMENTS(inode), SQL_BLOB(target, target ? strlen(target) : 0)));
+}
+
+#define UPDATE_ATTRIBUTES                                                                                               \
+	"UPDATE OR FAIL inodes SET mode = ?2, uid = ?3, gid = ?4, rdev = ?6, size = ?7, atime_s = ?9, atime_ns = ?10, " \
+	"mtime_s = ?11, mtime_ns = ?12, ctime_s = ?13, ctime_ns = ?14, version = ?16"
+
+/* To set a column that an index or a sum depends on costs as much as to change it. */
+static const char *choose_update(const struct inode *old, const struct inode *inode)
+{
+	bool known = old->ino == inode->ino;
+	bool same_links = known && old->nlink == inode->nlink;
+	bool same_sums =
+		known && old->stored == inode->stored && old->bytes == inode->bytes && old->vnode == inode->vnode;
+	if (same_sums)
+		return same_links ? UPDATE_ATTRIBUTES " WHERE ino = ?1"
+		                  : UPDATE_ATTRIBUTES ", nlink = ?5 WHERE ino = ?1";
+	return UPDATE_ATTRIBUTES ", nlink = ?5, bytes = ?8, vnode = ?15, stored = ?17 WHERE ino = ?1";
 }
 
 int inodes_put(struct catalog *catalog, const struct inode *inode)
 {
-	return EXECUTE(catalog,
-	               "UPDATE inodes SET mode = ?2, uid = ?3, gid = ?4, nlink = ?5, rdev = ?6, size = ?7, bytes = ?8, "
-	               "atime_s = ?9, atime_ns = ?10, mtime_s = ?11, mtime_ns = ?12, ctime_s = ?13, ctime_ns = ?14, "
-	               "vnode = ?15, version = ?16, stored = ?17 WHERE ino = ?1",
-	               INODE_ARGUMENTS(inode));
+	int err = EXECUTE(catalog, choose_update(slot_of(catalog, inode->ino), inode), INODE_ARGUMENTS(inode));
+	return err || !sqlite3_changes(catalog->db) ? err : remember(catalog, inode, 0);
 }
 
 int inodes_remove(struct catalog *catalog, int64_t ino)

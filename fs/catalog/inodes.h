@@ -54,7 +54,11 @@ int xattrs_remove(struct catalog *catalog, int64_t ino, const char *name);
 /* The names, each with a NUL after it. */
 int xattrs_list(struct catalog *catalog, int64_t ino, struct blob *names);
 
-/* For the catalog's own joins. */
+/* For the catalog itself. The rows last used stay in memory, since one operation reads the same few again and again. */
+void inodes_start_caching(struct catalog *catalog);
+void inodes_forget_cached(struct catalog *catalog);
+
+/* For its joins. */
 struct query;
 #define INODE_COLUMNS                                                                                                  \
 	"inodes.ino, mode, uid, gid, nlink, rdev, size, bytes, atime_s, atime_ns, mtime_s, mtime_ns, ctime_s, "        \

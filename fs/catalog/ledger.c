@@ -51,25 +51,28 @@ int ledger_add(struct catalog *catalog, struct copy *copy)
 {
 	int err = catalog_next(catalog, SEQUENCE_COPY, &copy->id);
 	return err ? err
-	           : EXECUTE(catalog, "INSERT INTO copies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)", COPY_ARGUMENTS(copy));
+	           : EXECUTE(catalog, "INSERT OR FAIL INTO copies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
+	                     COPY_ARGUMENTS(copy));
 }
 
 int ledger_put(struct catalog *catalog, const struct copy *copy)
 {
 	return EXECUTE(catalog,
-	               "UPDATE copies SET state = ?5, version = ?6, bytes = ?7, unsettled = ?8, sha256 = ?9 "
+	               "UPDATE OR FAIL copies SET state = ?5, version = ?6, bytes = ?7, unsettled = ?8, sha256 = ?9 "
 	               "WHERE vnode = ?1 AND ino = ?2 AND id = ?3",
 	               COPY_ARGUMENTS(copy));
 }
 
 int ledger_suspect(struct catalog *catalog, const struct copy *copy)
 {
-	return EXECUTE(catalog, "UPDATE copies SET suspect = 1 WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
+	return EXECUTE(catalog, "UPDATE OR FAIL copies SET suspect = 1 WHERE vnode = ? AND ino = ? AND id = ?",
+	               COPY_KEY(copy));
 }
 
 int ledger_absolve(struct catalog *catalog, const struct copy *copy)
 {
-	return EXECUTE(catalog, "UPDATE copies SET suspect = 0 WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
+	return EXECUTE(catalog, "UPDATE OR FAIL copies SET suspect = 0 WHERE vnode = ? AND ino = ? AND id = ?",
+	               COPY_KEY(copy));
 }
 
 int64_t ledger_next_id(const struct catalog *catalog)
@@ -82,25 +85,32 @@ int ledger_remove(struct catalog *catalog, const struct copy *copy)
 	return EXECUTE(catalog, "DELETE FROM copies WHERE vnode = ? AND ino = ? AND id = ?", COPY_KEY(copy));
 }
 
+/* One by one: for a statement that may change several rows under triggers, SQLite makes a temporary table. */
 int ledger_outdate(struct catalog *catalog, int64_t vnode, int64_t ino, int64_t kept_id)
 {
-	return EXECUTE(
-		catalog,
-		"UPDATE copies SET state = 1, unsettled = 0 WHERE vnode = ? AND ino = ? AND id != ? AND state = 0",
-		SQL_INT(vnode), SQL_INT(ino), SQL_INT(kept_id));
+	CLEANUP(copy_list_free) struct copy_list rows = {0};
+	int err = ledger_list_file(catalog, vnode, ino, &rows);
+	for (size_t i = 0; !err && i < rows.count; i++)
+		if (rows.items[i].id != kept_id && rows.items[i].state == COPY_CURRENT)
+			err = EXECUTE(
+				catalog,
+				"UPDATE OR FAIL copies SET state = 1, unsettled = 0 WHERE vnode = ? AND ino = ? AND id = ?",
+				COPY_KEY(&rows.items[i]));
+	return err;
 }
 
 int ledger_share_digest(struct catalog *catalog, const struct copy *copy)
 {
-	return EXECUTE(catalog,
-	               "UPDATE copies SET sha256 = ? WHERE vnode = ? AND ino = ? AND state = 0 AND sha256 IS NULL",
-	               SQL_BLOB(copy->digest.sha256, DIGEST_SIZE), SQL_INT(copy->vnode), SQL_INT(copy->ino));
+	return EXECUTE(
+		catalog,
+		"UPDATE OR FAIL copies SET sha256 = ? WHERE vnode = ? AND ino = ? AND state = 0 AND sha256 IS NULL",
+		SQL_BLOB(copy->digest.sha256, DIGEST_SIZE), SQL_INT(copy->vnode), SQL_INT(copy->ino));
 }
 
 int ledger_abandon_staged(struct catalog *catalog)
 {
 	return EXECUTE(catalog,
-	               "UPDATE copies INDEXED BY copies_not_current SET state = 1 "
+	               "UPDATE OR FAIL copies INDEXED BY copies_not_current SET state = 1 "
 	               "WHERE disk IN (SELECT id FROM disks) AND state != 0 AND state = 2",
 	               SQL_NONE);
 }
@@ -178,7 +188,7 @@ int64_t ledger_end_round(struct catalog *catalog)
 int ledger_settle(struct catalog *catalog, int disk, int64_t round)
 {
 	return EXECUTE(catalog,
-	               "UPDATE copies INDEXED BY copies_unsettled SET unsettled = 0 "
+	               "UPDATE OR FAIL copies INDEXED BY copies_unsettled SET unsettled = 0 "
 	               "WHERE disk = ? AND unsettled != 0 AND unsettled BETWEEN 1 AND ?",
 	               SQL_INT(disk), SQL_INT(round));
 }

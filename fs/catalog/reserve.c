@@ -12,9 +12,6 @@
 #define SIZE_DIVISOR 8
 /* What it takes to open the catalog, and for the log of a few deletions. */
 #define WORKING_BYTES (512 * KIB)
-#define PAGE_BYTES 4096
-#define LEAST_LOG_PAGES 32
-#define MOST_LOG_PAGES 8000
 
 static int open_reserve(int dir_fd, int flags)
 {
@@ -45,14 +42,13 @@ static bool take_space(const struct catalog *catalog)
 }
 
 /* The log is emptied when it has taken half of the space that it has or could get. */
-static void fit_log(const struct catalog *catalog)
+static void fit_log(struct catalog *catalog)
 {
 	struct statvfs space;
 	struct stat log;
 	if (fstatvfs(catalog->dir_fd, &space) || fstat(catalog->wal_fd, &log))
 		return;
-	int64_t pages = (available_bytes(&space) + log.st_size) / 2 / PAGE_BYTES;
-	sqlite3_wal_autocheckpoint(catalog->db, (int)MIN(MAX(pages, LEAST_LOG_PAGES), MOST_LOG_PAGES));
+	sql_limit_log(catalog, (available_bytes(&space) + log.st_size) / 2);
 }
 
 bool reserve_fill(struct catalog *catalog)
@@ -75,6 +71,7 @@ bool reserve_spend(struct catalog *catalog)
 {
 	CATALOG_GUARD(catalog);
 	release(catalog->dir_fd);
+	thrift_pause(&catalog->thrift);
 	/* SQLite syncs the log before it copies from it, and the database before the log starts again. */
 	return sqlite3_wal_checkpoint_v2(catalog->db, NULL, SQLITE_CHECKPOINT_RESTART, NULL, NULL) == SQLITE_OK;
 }

@@ -4,6 +4,8 @@
 
 #include <assert.h>
 
+#define LEAST_LOG_BYTES (128 * KIB)
+
 static int to_errno(sqlite3 *db, int result)
 {
 	int system = sqlite3_system_errno(db);
@@ -67,7 +69,8 @@ struct query query_start(struct catalog *catalog, const char *sql, const struct 
 {
 	struct query query = {0};
 	query.err = prepare(catalog, sql, &query.statement);
-	for (int i = 0; !query.err && arguments[i].type; i++)
+	int count = sqlite3_bind_parameter_count(query.statement);
+	for (int i = 0; !query.err && i < count && arguments[i].type; i++)
 		query.err = to_errno(catalog->db, bind(query.statement, i + 1, &arguments[i]));
 	return query;
 }
@@ -154,6 +157,14 @@ char *query_duplicate(struct query *query, size_t *size)
 int sql_script(struct catalog *catalog, const char *script)
 {
 	return to_errno(catalog->db, sqlite3_exec(catalog->db, script, NULL, NULL, NULL));
+}
+
+void sql_limit_log(struct catalog *catalog, int64_t bytes)
+{
+	catalog->thrift.most_log_pages =
+		(int)(MIN(MAX(bytes, LEAST_LOG_BYTES), CATALOG_LOG_BYTES) / catalog->page_bytes);
+	if (!catalog->thrift.reader)
+		sqlite3_wal_autocheckpoint(catalog->db, catalog->thrift.most_log_pages);
 }
 
 void sql_forget_statements(struct catalog *catalog)

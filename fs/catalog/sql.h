@@ -1,18 +1,22 @@
 /* Private to the catalog: its state, and prepared statements with bound arguments. */
 #pragma once
 
-#include "fs/catalog/catalog.h"
+#include "fs/catalog/inodes.h"
+#include "fs/catalog/thrift.h"
 
 #include <sqlite3.h>
 #include <string.h>
 
 #define SQL_CACHE_SLOTS 512
+#define CATALOG_LOG_BYTES (32 * MIB)
+#define INODE_CACHE_SLOTS 1024
 
 struct catalog {
 	struct pool_identity identity;
 	int dir_fd; /* holds the flock that keeps other processes out */
 	int wal_fd;
 	int format;
+	int64_t page_bytes;
 
 	pthread_mutex_t lock; /* guards db and the rest of this group */
 	sqlite3 *db;
@@ -24,6 +28,10 @@ struct catalog {
 		int64_t next;
 		int64_t limit; /* what the catalog durably says that no number in use reaches */
 	} sequences[SEQUENCE_COUNT];
+	struct thrift thrift;
+	int written_back_pages;
+	bool caches_inodes;
+	struct inode inodes[INODE_CACHE_SLOTS]; /* rows as they are in the table; ino 0 for none */
 	int64_t changes_at_begin;
 	int64_t settle_round;
 	_Atomic int64_t serial; /* as committed; these three can be read without the lock */
@@ -60,6 +68,11 @@ struct query {
 	int err;
 };
 
+/*
+ * A transaction ends at its first error, so a statement that is run often says OR FAIL. That spares SQLite the journal
+ * with which it could undo the one statement.
+ */
+
 /* `sql` is a string constant: its address is the key of the prepared statement. */
 #define SQL_START(catalog, sql, ...) query_start((catalog), (sql), (const struct sql_argument[]){__VA_ARGS__, SQL_NONE})
 /* Declares the query `name`, which ends with the enclosing block. */
@@ -89,4 +102,6 @@ char *query_duplicate(struct query *query, size_t *size);
 
 /* Runs a script of statements that take no arguments. */
 int sql_script(struct catalog *catalog, const char *script);
+/* Has the log emptied at about this size, and at CATALOG_LOG_BYTES at the latest. */
+void sql_limit_log(struct catalog *catalog, int64_t bytes);
 void sql_forget_statements(struct catalog *catalog);

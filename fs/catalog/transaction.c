@@ -4,10 +4,14 @@
 #include "base/log.h"
 #include "fs/catalog/history.h"
 
+#include <fcntl.h>
+
 /* Numbers are reserved durably this many at a time, so that one sync pays for many files. */
 #define RESERVATION 65536
 /* More than any one transaction takes. */
 #define RESERVATION_MARGIN 4096
+
+#define WRITE_BACK_PAGES 2000
 
 static const char rollback[] = "ROLLBACK";
 
@@ -120,18 +124,35 @@ int catalog_begin(struct catalog *catalog)
 		return err;
 	reserve_numbers(catalog);
 	catalog->changes_at_begin = sqlite3_total_changes64(catalog->db);
+	thrift_begin(&catalog->thrift);
 	return EXECUTE(catalog, "BEGIN IMMEDIATE", SQL_NONE);
+}
+
+/* A checkpoint syncs the log under the lock, and is short if little of it is left to write. */
+static void start_writing_log(struct catalog *catalog)
+{
+	int pages = catalog->thrift.log_pages;
+	if (pages / WRITE_BACK_PAGES > catalog->written_back_pages / WRITE_BACK_PAGES)
+		sync_file_range(catalog->wal_fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+	catalog->written_back_pages = pages ? pages : catalog->written_back_pages;
 }
 
 int catalog_end(struct catalog *catalog, int err)
 {
+	thrift_prepare_commit(&catalog->thrift);
 	if (!err)
 		err = EXECUTE(catalog, "COMMIT", SQL_NONE);
 	if (!err && sqlite3_total_changes64(catalog->db) != catalog->changes_at_begin)
 		catalog->commit_count++;
 	/* After some errors SQLite has rolled back by itself. */
+	if (err)
+		thrift_pause(&catalog->thrift);
 	if (!sqlite3_get_autocommit(catalog->db))
 		EXECUTE(catalog, rollback, SQL_NONE);
+	if (err)
+		inodes_forget_cached(catalog);
+	start_writing_log(catalog);
+	thrift_end(&catalog->thrift, !err);
 	pthread_mutex_unlock(&catalog->lock);
 	return err;
 }

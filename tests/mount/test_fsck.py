@@ -262,10 +262,11 @@ class Checking(RescueTest):
         pool.unmount()
         catalog = pool.state / "catalog.db"
         page, = self.sql(pool, "SELECT rootpage FROM sqlite_schema WHERE name = 'entries_by_ino'")[0]
-        for number, offset in enumerate([4096 * (page - 1), 0]):
+        page_bytes, = self.sql(pool, "PRAGMA page_size")[0]
+        for number, offset in enumerate([page_bytes * (page - 1), 0]):
             with open(catalog, "r+b") as file:
                 file.seek(offset)
-                file.write(data(4096))
+                file.write(data(page_bytes))
             shutil.copy(catalog, self.root / "damaged")
             for options in [], ["--repair"]:
                 self.assertIn("fsck.lullfs --rebuild", self.fsck(pool, 4, *options))

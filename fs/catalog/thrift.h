@@ -1,0 +1,50 @@
+/*
+ * Private to the catalog: fewer system calls for each transaction of a mounted pool. Left to itself, SQLite takes and
+ * drops locks for every statement, and writes each page of the log with two calls. Here the locks are kept, and a
+ * commit is one write. Other programs can still read the catalog meanwhile, but not write it.
+ */
+#pragma once
+
+#include <sqlite3.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#define THRIFT_BUFFER_BYTES 65536
+
+struct thrifty_index {
+	sqlite3_io_methods methods;
+	const sqlite3_io_methods *own;
+	bool keeps_write_lock; /* that SQLite believes it has dropped */
+};
+
+struct thrifty_log {
+	sqlite3_io_methods methods;
+	const sqlite3_io_methods *own;
+	int64_t offset;
+	int size;
+	bool written; /* since the transaction began */
+	bool gathers;
+	bool ends_commit; /* the next write does */
+	unsigned char buffer[THRIFT_BUFFER_BYTES];
+};
+
+/* All zero until it is started, and its functions then do nothing. */
+struct thrift {
+	struct thrifty_index index;
+	struct thrifty_log log;
+	sqlite3_stmt *reader; /* left unfinished, so that the connection keeps its read lock */
+	int log_pages;
+	int most_log_pages;
+};
+
+/* For a connection whose log is open. `thrift` must outlive it. Without memory it does less. */
+void thrift_start(struct thrift *thrift, sqlite3 *db);
+/* Drops the read lock until the next transaction has ended, as a checkpoint needs. */
+void thrift_pause(struct thrift *thrift);
+/* It comes before the connection is closed. */
+void thrift_stop(struct thrift *thrift);
+
+/* These come before BEGIN, before COMMIT, and after the transaction. The last empties a log that has grown too long. */
+void thrift_begin(struct thrift *thrift);
+void thrift_prepare_commit(struct thrift *thrift);
+void thrift_end(struct thrift *thrift, bool committed);
