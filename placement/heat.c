@@ -225,6 +225,12 @@ bool heat_note(struct heat_table *table, const struct heat_access *access, doubl
 	return false;
 }
 
+bool heat_is_sure(const struct heat_table *table, int64_t ino)
+{
+	const struct entry *entry = find(table, ino);
+	return entry && (entry->visit.familiar || entry->visit.judged);
+}
+
 static bool can_judge(const struct heat_table *table, const struct entry *entry, double now_s)
 {
 	const struct visit *visit = &entry->visit;

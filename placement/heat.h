@@ -49,6 +49,9 @@ void heat_free(struct heat_table *table);
 /* Returns whether the access is part of a scan. */
 bool heat_note(struct heat_table *table, const struct heat_access *access, double now_s);
 
+/* Whether the file's latest visit is known to be no part of a scan. A first one is not, until it has been judged. */
+bool heat_is_sure(const struct heat_table *table, int64_t ino);
+
 /* Judges the visits that can be judged, and gives up to `capacity` of those that earn heat. Returns their number. */
 size_t heat_collect(struct heat_table *table, double now_s, struct heat_visit *visits, size_t capacity);
 

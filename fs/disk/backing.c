@@ -5,11 +5,13 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
 
 #define OPEN_FLAGS (O_NOFOLLOW | O_CLOEXEC | O_NONBLOCK)
+#define REFETCH_BYTES (128 * KIB)
 
 /* To callers -ETIMEDOUT means an errand that was given up, and is worth repeating. A filesystem's own is not. */
 static int plain(int result)
@@ -86,6 +88,16 @@ int backing_read(int fd, void *buffer, size_t size, int64_t offset)
 	return (size_t)count == size ? 0 : -ENODATA;
 }
 
+int backing_splice(int fd, int pipe_fd, size_t size, int64_t offset)
+{
+	for (off_t at = offset, end = offset + (off_t)size; at < end;) {
+		ssize_t count = splice(fd, &at, pipe_fd, NULL, (size_t)(end - at), 0);
+		if (count <= 0)
+			return count ? plain(last_error()) : -ENODATA;
+	}
+	return 0;
+}
+
 bool backing_read_cached(int fd, void *buffer, size_t size, int64_t offset)
 {
 	return preadv2(fd, &(struct iovec){buffer, size}, 1, offset, RWF_NOWAIT) == (ssize_t)size;
@@ -118,6 +130,21 @@ int64_t backing_seek(int fd, int64_t offset, int whence)
 	return found < 0 ? last_error() : found;
 }
 
+/* The kernel grants a write lease only to a file's one description. The signal for its loss is one that is ignored. */
+int backing_is_open_elsewhere(int fd)
+{
+	if (fcntl(fd, F_SETSIG, SIGURG))
+		return last_error();
+	if (fcntl(fd, F_SETLEASE, F_WRLCK))
+		return errno == EAGAIN ? 1 : last_error();
+	return check_call(fcntl(fd, F_SETLEASE, F_UNLCK));
+}
+
+int backing_set_mtime(int fd, struct timespec mtime)
+{
+	return plain(check_call(futimens(fd, (struct timespec[]){{.tv_nsec = UTIME_OMIT}, mtime})));
+}
+
 int backing_start_sync(int fd)
 {
 	return check_call(sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE));
@@ -131,6 +158,12 @@ int backing_sync(int fd)
 int backing_uncache(int fd)
 {
 	return -posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+int backing_refetch(int fd)
+{
+	int err = backing_uncache(fd);
+	return err ? err : -posix_fadvise(fd, 0, REFETCH_BYTES, POSIX_FADV_WILLNEED);
 }
 
 int backing_prove_writable(int fd)

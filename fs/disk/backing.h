@@ -51,7 +51,9 @@ int backing_stat(int fd, struct backing_status *status);
 
 /* Reads exactly `size` bytes. A file that ends before them gives -ENODATA. */
 int backing_read(int fd, void *buffer, size_t size, int64_t offset);
-/* The same if all of it is in memory. Returns whether it was. */
+/* The same into a pipe with room for it, without copying. After a failure the pipe may hold a part. */
+int backing_splice(int fd, int pipe_fd, size_t size, int64_t offset);
+/* backing_read if all of it is in memory. Returns whether it was. */
 bool backing_read_cached(int fd, void *buffer, size_t size, int64_t offset);
 
 /* `written`, if not NULL, gets how much of a write went in, which can be above 0 after a failure. */
@@ -60,10 +62,19 @@ int backing_change(int fd, const struct change *change, size_t *written);
 /* lseek(2) with SEEK_DATA or SEEK_HOLE. Returns the offset or -errno. */
 int64_t backing_seek(int fd, int64_t offset, int whence);
 
+/*
+ * Returns 1 if the file has an open description other than that of `fd`, as a mapping keeps one, and else 0 or -errno.
+ * An open of the file at the same moment can fail.
+ */
+int backing_is_open_elsewhere(int fd);
+int backing_set_mtime(int fd, struct timespec mtime);
+
 /* Starts writing the file out, and does not wait. */
 int backing_start_sync(int fd);
 int backing_sync(int fd);
 /* Drops the cached pages of a synced file, so that the next read comes from the device. */
 int backing_uncache(int fd);
+/* The same, and starts reading its beginning from there. */
+int backing_refetch(int fd);
 /* Shows that the disk takes writes now, by durably giving the file a new time. */
 int backing_prove_writable(int fd);

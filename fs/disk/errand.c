@@ -36,8 +36,7 @@ static int remove_with_mark(const struct disk *disk, const struct backing_name *
 
 static int64_t run_create(const struct errand *errand)
 {
-	int err = pending_add(errand->disk, &errand->name);
-	return err ? err : backing_create(errand->disk, &errand->name);
+	return pending_create(errand->disk, &errand->name);
 }
 
 /* Its row may have been swept by now. */
@@ -56,6 +55,20 @@ int errand_create(const struct disk *disk, const struct backing_name *name, doub
 int errand_remove(const struct disk *disk, const struct backing_name *name)
 {
 	return errand_on_name(disk, remove_with_mark, name);
+}
+
+static int64_t run_remove_marks(const struct errand *errand)
+{
+	const struct backing_name *names = errand->input;
+	int err = 0;
+	for (size_t i = 0; !err && i < errand->size / sizeof(*names); i++)
+		err = pending_remove(errand->disk, &names[i]);
+	return err;
+}
+
+int errand_remove_marks(const struct disk *disk, const struct backing_name *names, size_t count)
+{
+	return (int)send_errand(disk, (struct errand){.run = run_remove_marks, .length = WATCH_SLOW, .input = names, .size = count * sizeof(*names)});
 }
 
 static int64_t run_list_marks(const struct errand *errand)

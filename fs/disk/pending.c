@@ -33,12 +33,18 @@ static bool parse(const char *text, struct backing_name *name)
 	return !strcmp(mark_of(name).text, text);
 }
 
-int pending_add(const struct disk *disk, const struct backing_name *name)
+static int add_mark(const struct disk *disk, const struct backing_name *name)
 {
 	AUTO_CLOSE int dir_fd = disk_open_private(disk, DISK_PENDING_NAME, true);
 	int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
 	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, mark_of(name).text, flags, 0600));
 	return fd == -EDQUOT ? -ENOSPC : MIN(fd, 0);
+}
+
+int pending_create(const struct disk *disk, const struct backing_name *name)
+{
+	int err = add_mark(disk, name);
+	return err ? err : backing_create(disk, name);
 }
 
 static int remove_mark(int dir_fd, const struct backing_name *name)

@@ -8,7 +8,8 @@
 
 #include "fs/disk/backing.h"
 
-int pending_add(const struct disk *disk, const struct backing_name *name);
+/* backing_create for a file with a mark. */
+int pending_create(const struct disk *disk, const struct backing_name *name);
 
 /* A mark that is not there counts as removed. disk_sync_vnode makes a removal durable. */
 int pending_remove(const struct disk *disk, const struct backing_name *name);

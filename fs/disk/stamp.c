@@ -75,6 +75,11 @@ int stamp_raise(const struct disk *disk, struct stamp *stamp, int64_t serial)
 	return err;
 }
 
+int stamp_sync(const struct disk *disk)
+{
+	return check_call(fsync(disk_private_fd(disk)));
+}
+
 static int64_t run_renew(const struct errand *errand)
 {
 	char text[LABEL_MAX_SIZE];

@@ -18,6 +18,8 @@ struct stamp {
 int stamp_read(const struct disk *disk, struct stamp *stamp);
 /* Does nothing unless `serial` is higher. It becomes durable with the disk's next sync. */
 int stamp_raise(const struct disk *disk, struct stamp *stamp, int64_t serial);
+/* Makes it durable now. */
+int stamp_sync(const struct disk *disk);
 
 bool stamp_is_name(const char *name);
 

@@ -14,6 +14,7 @@
 #define MOST_IDLE_HELPERS 2
 /* How often, in one patience, a sender looks whether the disk hangs. */
 #define LOOKS 8
+#define RUN_GAP_S 0.002
 
 /* An errand on its way. Whichever of its sender and its helper is the last to need it frees it. */
 struct job {
@@ -32,6 +33,7 @@ struct watch {
 	double patience_s;
 	uint64_t (*written)(void *context);
 	void *context;
+	_Atomic double run_ends_s;
 
 	pthread_mutex_t lock; /* guards the rest and the jobs' states; taken after any other lock */
 	pthread_cond_t work;
@@ -100,6 +102,16 @@ bool watch_is_hung(struct watch *watch)
 bool watch_is_late(const struct watch *watch)
 {
 	return watch->late_errands;
+}
+
+bool watch_has_just_created(const struct watch *watch)
+{
+	return clock_now_s(&watch->clock) < watch->run_ends_s;
+}
+
+void watch_note_creation(struct watch *watch)
+{
+	watch->run_ends_s = clock_now_s(&watch->clock) + RUN_GAP_S;
 }
 
 void watch_enter(struct watched_call *call, struct watch *watch, enum watch_length length)

@@ -26,6 +26,10 @@ bool watch_is_hung(struct watch *watch);
 /* While any errand that was given up has not returned. That can be long before the disk counts as hung. */
 bool watch_is_late(const struct watch *watch);
 
+/* Whether a file was made on the disk within the last few milliseconds. */
+bool watch_has_just_created(const struct watch *watch);
+void watch_note_creation(struct watch *watch);
+
 struct watched_call {
 	struct watched_call *prev, *next;
 	struct watch *watch;

@@ -44,6 +44,7 @@ int engine_report(struct engine *engine, struct report *report)
 		                           .method = member->commanded ? drive_facts(member->drive)->method : "none",
 		                           .solid = member->solid,
 		                           .hub = member == engine->hub,
+		                           .passthrough_files = member->passthrough_count,
 		                           .usage = survey.usage[i]};
 		err = ARRAY_APPEND(report->disks, report->disk_count, disk);
 	}
@@ -53,6 +54,7 @@ int engine_report(struct engine *engine, struct report *report)
 		                             forecast_at(forecast, FORECAST_HORIZON_STEPS)};
 		err = ARRAY_APPEND(report->vnodes, report->vnode_count, vnode);
 	}
+	report->config.passthrough = engine->passthrough;
 	report->scrubbing = engine->scrubbing;
 	report->state_is_full = engine->state_is_full;
 	if (!err)

@@ -51,6 +51,7 @@ struct disk_report {
 	const char *method; /* of its power commands */
 	bool solid;
 	bool hub;
+	size_t passthrough_files;
 	int recent_spin_ups;             /* in the last 24 hours */
 	char problem[DISK_PROBLEM_SIZE]; /* why its last power command failed, or empty */
 	double read_index;               /* the governor's RTI */

@@ -1,6 +1,8 @@
 #include "fs/engine/age.h"
 
+#include "fs/disk/errand.h"
 #include "fs/disk/stamp.h"
+#include "fs/engine/archive.h"
 #include "fs/engine/archive_writer.h"
 
 static int64_t run_read_stamp(const struct errand *errand)
@@ -18,8 +20,20 @@ int age_read_stamp(const struct member *member, int64_t *serial)
 
 int age_record(const struct member *member, int64_t serial)
 {
-	return map_put_totals(member->engine->catalog, member->id,
-	                      (const struct total[]){{ARCHIVE_SYNCED_STAMP_TOTAL, &(double){(double)serial}}, {0}});
+	return archive_record_stamp(member->engine->catalog, member->id, serial);
+}
+
+int age_advance(struct member *member)
+{
+	archive_stamp(member);
+	int64_t serial;
+	int err = age_read_stamp(member, &serial);
+	if (!err)
+		err = errand_on_disk(member->disk, WATCH_SLOW, stamp_sync);
+	if (err)
+		return err;
+	err = catalog_begin(member->engine->catalog);
+	return catalog_end(member->engine->catalog, err ? err : age_record(member, serial));
 }
 
 int age_check(const struct member *member, struct error *error)

@@ -26,7 +26,7 @@ static const struct caller unmount = {.operation = "unmount", .own_work = true};
 struct shelf {
 	pthread_mutex_t lock; /* guards this group */
 	struct archive_writer writer;
-	double retry_at_s;
+	_Atomic double retry_at_s;
 	_Atomic double written_s;
 
 	pthread_mutex_t stamp_lock;
@@ -180,8 +180,15 @@ static void write_if_awake(struct member *member, enum occasion occasion)
 	    now_s < shelf->retry_at_s)
 		return;
 	shelf->written_s = now_s;
-	if (write_locked(member, occasion, SLICE_BYTES))
+	int err = write_locked(member, occasion, SLICE_BYTES);
+	/* To try a disk that is hung or read-only writes nothing, and keeps nothing awake. */
+	if (err && err != -ETIMEDOUT && err != -EROFS)
 		shelf->retry_at_s = now_s + RETRY_DELAY_S;
+}
+
+void archive_resume(struct member *member)
+{
+	shelf_of(member)->retry_at_s = 0;
 }
 
 void archive_write(struct member *member)

@@ -20,6 +20,8 @@ void archive_free(struct archive *archive);
 void archive_write(struct member *member);
 /* For each tick of the keeper: does that now and then, while clients are using the disk. */
 void archive_keep(struct member *member);
+/* For a disk that works again: an earlier failure no longer puts off its snapshot. */
+void archive_resume(struct member *member);
 
 /*
  * Stamps a disk that is in use with the catalog's durable serial. Call it after catalog_sync, and before a change to

@@ -197,7 +197,25 @@ int archive_write_whole(struct catalog *catalog, const struct disk *disk)
 	err = catalog_end(catalog, err ? err : history_end_absence(catalog, disk_label(disk)->disk));
 	if (!err)
 		err = stamp_read(disk, &stamping.stamp);
-	return err ? err : archive_writer_run(&(struct archive_writer){.catalog = catalog}, &job);
+	if (!err)
+		err = archive_writer_run(&(struct archive_writer){.catalog = catalog}, &job);
+	if (!err)
+		err = stamp_sync(disk);
+	if (err)
+		return err;
+	err = catalog_begin(catalog);
+	return catalog_end(catalog, err ? err : archive_record_stamp(catalog, disk_label(disk)->disk, stamping.stamp.serial));
+}
+
+int archive_record_stamp(struct catalog *catalog, int disk, int64_t serial)
+{
+	double synced = 0;
+	const struct total totals[] = {{ARCHIVE_SYNCED_STAMP_TOTAL, &synced}, {0}};
+	int err = map_get_totals(catalog, disk, totals);
+	if (err || (double)serial <= synced)
+		return err;
+	synced = (double)serial;
+	return map_put_totals(catalog, disk, totals);
 }
 
 int archive_judge(struct catalog *catalog, int disk, const struct stamp *stamp, enum archive_verdict *verdict)

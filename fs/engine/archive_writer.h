@@ -42,6 +42,8 @@ int archive_write_whole(struct catalog *catalog, const struct disk *disk);
 
 #define ARCHIVE_SYNCED_STAMP_TOTAL "synced_stamp"
 
+/* For a stamp that is durable on the disk. A higher one that is recorded stays. Needs a transaction. */
+int archive_record_stamp(struct catalog *catalog, int disk, int64_t serial);
 /* Whether the stamp is below one that the disk is known to have synced. A new snapshot would hide that. */
 int archive_is_old_image(struct catalog *catalog, int disk, const struct stamp *stamp, bool *old);
 

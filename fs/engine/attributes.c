@@ -3,6 +3,8 @@
 
 #include "fs/engine/namespace.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/passthrough.h"
+#include "fs/engine/power.h"
 #include "fs/engine/write.h"
 #include "fs/engine/xattr.h"
 
@@ -67,28 +69,48 @@ static int apply(struct engine *engine, int64_t ino, const struct attribute_chan
 	return err;
 }
 
+/*
+ * A blind file's mtime is its copy's, and the catalog can wait for its size. Returns 1 if the file is to be flushed
+ * instead. A disk that sleeps is not woken for this, so a crash can then undo it.
+ */
+static int share_mtime(struct file *file, const struct caller *caller, struct timespec mtime)
+{
+	FILE_WRITE_GUARD(file);
+	if (!file->blind || !power_is_awake(file->passthrough->member))
+		return 1;
+	passthrough_follow(file);
+	int err = write_set_mtime(file, caller, mtime);
+	if (err)
+		return err;
+	file_set_written(file, true, file->size, file->bytes, (struct timespec){0});
+	return passthrough_blind(file);
+}
+
 /* Writes that the catalog has not seen go in first, or their time would later replace the one that is set now. */
-static int change_contents(struct engine *engine, const struct caller *caller, int64_t ino, const off_t *size)
+static int change_contents(struct engine *engine, const struct caller *caller, int64_t ino,
+                           const struct attribute_change *change)
 {
 	CLEANUP(file_drop) struct file *file = NULL;
 	int err = 0;
-	if (size)
+	if (change->size)
 		err = file_get(engine, ino, &file);
 	else
 		file = nodes_share_file(engine, ino);
 	if (!file)
 		return err;
 
-	if (size)
-		err = write_truncate(file, caller, *size);
-	int flush_err = file_flush(file);
-	return err ? err : flush_err;
+	if (change->size)
+		err = write_truncate(file, caller, *change->size);
+	int result = !err && change->mtime && file->blind ? share_mtime(file, caller, *change->mtime) : 1;
+	if (result > 0)
+		result = file_flush(file);
+	return err ? err : result;
 }
 
 int engine_set_attributes(struct engine *engine, const struct caller *caller, int64_t ino,
                           const struct attribute_change *change, struct inode *inode)
 {
-	int err = change->size || change->mtime ? change_contents(engine, caller, ino, change->size) : 0;
+	int err = change->size || change->mtime ? change_contents(engine, caller, ino, change) : 0;
 	if (err)
 		return err;
 	err = catalog_begin(engine->catalog);

@@ -75,14 +75,10 @@ int copier_finish(struct copier *copier)
 	int64_t synced_vnode = 0;
 	int64_t named_vnode = 0;
 	copier->finishing = true;
-	/* All the marks go first, so that one sync of a directory covers them. */
-	int unmark_err = 0;
-	for (size_t i = 0; !unmark_err && i < copier->count; i++)
-		unmark_err = transfer_unmark(&copier->transfers[i]);
-
+	int batch_err = copier->count ? transfer_prepare(copier->transfers, copier->count) : 0;
 	for (size_t i = 0; i < copier->count; i++) {
 		struct transfer *transfer = &copier->transfers[i];
-		int err = unmark_err ? unmark_err : transfer_verify(transfer);
+		int err = batch_err ? batch_err : transfer_verify(transfer);
 		if (!err && transfer->row.vnode != synced_vnode)
 			err = health_note(copier->target,
 			                  errand_on_number(copier->target->disk, disk_sync_vnode, transfer->row.vnode));
@@ -115,9 +111,10 @@ static int choose_source(struct copier *copier, struct file *file, int64_t *byte
 	const struct file_copy *copy = locked ? file_choose_copy(file) : NULL;
 	copier->source = copy ? copy->member : NULL;
 	*bytes = locked ? file->bytes : 0;
-	if (!(copier->flags & COPIER_WAKES_NO_SOURCE))
+	if (!file->blind && !(copier->flags & COPIER_WAKES_NO_SOURCE))
 		return locked ? 0 : -ETIMEDOUT;
-	if (copy && (copy->member == copier->own_source || (!copy->suspect && power_is_awake(copy->member))))
+	if (!file->blind && copy &&
+	    (copy->member == copier->own_source || (!copy->suspect && power_is_awake(copy->member))))
 		return 0;
 	copier->passed_over++;
 	return -EALREADY;
@@ -127,7 +124,7 @@ static int choose_source(struct copier *copier, struct file *file, int64_t *byte
 static bool fits_in_batch(const struct copier *copier, int64_t bytes)
 {
 	double most_bytes = fmin(BATCH_BYTES, bytes_per_second(copier) * copier->target->engine->config.idle_s / 8);
-	return copier->count < COPIER_BATCH_FILES && (double)(copier->batch_bytes + bytes) <= most_bytes;
+	return copier->count < TRANSFER_MOST_TOGETHER && (double)(copier->batch_bytes + bytes) <= most_bytes;
 }
 
 int copier_add(struct copier *copier, int64_t ino, bool replaces)

@@ -3,8 +3,6 @@
 
 #include "fs/engine/transfer.h"
 
-#define COPIER_BATCH_FILES 64
-
 enum copier_flags {
 	/* It uses what clients leave of the disks' time, and not only the share 1−β, so the source can sleep sooner. */
 	COPIER_HURRIES = 1,
@@ -28,7 +26,7 @@ struct copier {
 
 	const struct member *source;
 	double paced_until_s;
-	struct transfer transfers[COPIER_BATCH_FILES];
+	struct transfer transfers[TRANSFER_MOST_TOGETHER];
 	size_t count;
 	int64_t batch_bytes;
 	bool finishing;

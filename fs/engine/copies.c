@@ -4,6 +4,7 @@
 #include "fs/engine/health.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/pins.h"
 #include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
@@ -43,7 +44,7 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 			continue;
 		int rank = access_rank((struct access_choice){.sound = !file->copies[i].suspect,
 		                                              .hung = watch_is_hung(member->watch),
-		                                              .refuses_change = to_change && member_is_failing(member),
+		                                              .refuses_change = to_change && member_has_trouble(member),
 		                                              .awake = power_is_awake(member),
 		                                              .late = watch_is_late(member->watch),
 		                                              .favourite = member == favourite,
@@ -71,7 +72,9 @@ struct file_copy *file_choose_copy(const struct file *file)
 
 struct file_copy *file_choose_copy_to_change(const struct file *file)
 {
-	return choose(file, hub_if_pinned(file), true);
+	if (!file->passthrough)
+		return choose(file, hub_if_pinned(file), true);
+	return member_is_present(file->passthrough->member) ? file_copy_on(file, file->passthrough->member) : NULL;
 }
 
 struct file_copy *file_choose_copy_to_read(const struct file *file)
@@ -158,7 +161,7 @@ int file_access_whole_copy(struct file *file, struct file_copy *copy, const stru
 		return fd;
 	struct backing_status status;
 	int err = stat_copy(file, copy, caller, &status);
-	if (!err && status.size != file->size)
+	if (!err && status.size != file->size && !file->blind)
 		err = -ENODATA;
 	return err ? file_report_damage(copy, err) : fd;
 }
@@ -220,7 +223,7 @@ void file_record_suspicion(struct engine *engine, const struct copy *row)
 static bool seems_sound(struct file *file, struct file_copy *copy)
 {
 	struct member *member = copy->member;
-	if (!member_is_present(member) || copy->suspect || member_is_failing(member) || !health_is_in_place(member))
+	if (copy->suspect || member_is_failing(member) || !health_is_in_place(member))
 		return false;
 	return !power_is_lively(member) ||
 	       file_access_whole_copy(file, copy, &(struct caller){.operation = "clean-up", .own_work = true}) >= 0;
@@ -231,7 +234,7 @@ int file_discard_copy(struct file *file, const struct file_copy *copy)
 	bool has_other = false;
 	for (size_t i = 0; !has_other && i < file->copy_count; i++)
 		has_other = &file->copies[i] != copy && seems_sound(file, &file->copies[i]);
-	if (!has_other)
+	if (!has_other || (file->passthrough && file->passthrough->member == copy->member))
 		return -EBUSY;
 
 	struct copy row = copy->row;

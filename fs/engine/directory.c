@@ -36,6 +36,8 @@ int engine_lookup(struct engine *engine, int64_t parent, const char *name, struc
 	int err = directory_find(engine->catalog, parent, name, inode);
 	if (err)
 		return err;
+	if (!inode->nlink && !nodes_is_in_use(engine, inode->ino)) /* asked for by handle, and about to be purged */
+		return -ENOENT;
 	nodes_overlay(engine, inode);
 	return nodes_remember(engine, inode);
 }

@@ -4,6 +4,7 @@
 #include "fs/catalog/reserve.h"
 #include "fs/engine/archive.h"
 #include "fs/engine/fetcher.h"
+#include "fs/engine/handles.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
@@ -75,10 +76,13 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	*engine = (struct engine){.state_dir = realpath(state_dir, NULL),
 	                          .config = *config,
 	                          .clock = clock,
+	                          .hub_revisited_s = -HUGE_VAL,
+	                          .passthrough = config->passthrough,
 	                          .pace_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .pace_changed = PTHREAD_COND_INITIALIZER,
 	                          .change_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .heat_lock = PTHREAD_MUTEX_INITIALIZER,
+	                          .purge_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .nodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .vnodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .power_lock = PTHREAD_MUTEX_INITIALIZER};
@@ -86,6 +90,7 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	if (err)
 		return error_set_errno(error, err, "state directory %s", state_dir);
 
+	catalog_prepare_process();
 	reserve_yield_if_full(engine->state_dir);
 	err = catalog_open_with(&engine->catalog, engine->state_dir, config->read_only ? CATALOG_KEEP_FORMAT : 0,
 	                        error);
@@ -112,11 +117,14 @@ static void commit(void *context)
 		save(engine);
 		archive_prune(engine);
 	}
+	nodes_purge_waiting(engine);
 	catalog_sync(engine->catalog);
+	nodes_give_back_memory(engine);
 }
 
 int engine_start(struct engine *engine)
 {
+	catalog_start_serving(engine->catalog);
 	archive_start(engine);
 	int err = recovery_run(engine);
 	if (err)
@@ -170,6 +178,7 @@ int engine_close(struct engine *engine)
 		keeper_stop(&engine->members[i]);
 	mover_free(TAKE(engine->mover));
 	ticker_stop(engine->committer);
+	handles_close(engine);
 	nodes_clear(engine, file_flush_and_free);
 
 	int err = started && !engine->config.read_only ? leave_clean(engine) : 0;

@@ -17,6 +17,12 @@
 
 struct engine;
 
+enum passthrough_mode {
+	PASSTHROUGH_OFF,
+	PASSTHROUGH_AUTO, /* where it costs no energy, and risks no full disk */
+	PASSTHROUGH_ON,   /* wherever the disk is awake */
+};
+
 struct engine_config {
 	const struct policy *policy;
 	double beta;       /* the share of a disk's time meant for clients; moves get the rest */
@@ -31,6 +37,7 @@ struct engine_config {
 	bool redirect; /* new contents go to an awake disk when their home is asleep */
 	bool hand_off; /* and do not stay on a disk that goes to sleep */
 	double hung_s; /* in real time: a disk that takes so long over one read hangs; 0 for the default */
+	enum passthrough_mode passthrough;
 	bool read_only;
 	bool no_atime;
 };

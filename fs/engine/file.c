@@ -3,6 +3,7 @@
 #include "fs/engine/contents.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/recovery.h"
 #include "fs/engine/room.h"
 #include "fs/engine/vnodes.h"
@@ -33,6 +34,11 @@ struct file *file_try_lock(struct file *file, bool exclusive)
 	}
 }
 
+struct file *file_lock_at_once(struct file *file)
+{
+	return pthread_rwlock_trywrlock(&file->lock) ? NULL : file;
+}
+
 void file_unlock(struct file **file)
 {
 	if (*file)
@@ -50,6 +56,7 @@ static void free_file(struct file *file)
 {
 	free_copies(file->copies, file->copy_count);
 	pthread_rwlock_destroy(&file->lock);
+	pthread_mutex_destroy(&file->handle_lock);
 	pthread_mutex_destroy(&file->spill_lock);
 	pthread_mutex_destroy(&file->mirror_lock);
 	free(file);
@@ -90,6 +97,7 @@ static int load(struct engine *engine, int64_t ino, struct file **out)
 	*file = (struct file){.engine = engine,
 	                      .ino = ino,
 	                      .vnode = vnode,
+	                      .handle_lock = PTHREAD_MUTEX_INITIALIZER,
 	                      .spill_lock = PTHREAD_MUTEX_INITIALIZER,
 	                      .mirror_lock = PTHREAD_MUTEX_INITIALIZER,
 	                      .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
@@ -164,6 +172,14 @@ void file_set_written(struct file *file, bool writing, int64_t size, int64_t byt
 	file->written_at = written_at;
 }
 
+/* XFS allocates ahead of a growing file, and gives that back later without a word. */
+int64_t file_bytes_of(const struct file *file, const struct backing_status *status)
+{
+	if (status->size >= INT64_MAX - FILE_BLOCK_BYTES)
+		return status->bytes;
+	return MIN(status->bytes, MAX(roundup(status->size, FILE_BLOCK_BYTES), file->bytes));
+}
+
 void file_apply_written(const struct file *file, struct inode *inode)
 {
 	inode->size = file->size;
@@ -187,19 +203,20 @@ static int store_written(struct file *file)
 		err = inodes_put(catalog, &inode);
 	}
 	row.bytes = file->bytes;
-	row.unsettled = ledger_round(catalog);
+	row.unsettled = file->blind ? COPY_WRITING : ledger_round(catalog);
 	err = catalog_end(catalog, err ? err : ledger_put(catalog, &row));
 	if (err)
 		return err;
 
 	file->copies[0].row = row;
-	file_set_written(file, false, file->size, file->bytes, (struct timespec){0});
+	file_set_written(file, file->blind, file->size, file->bytes, (struct timespec){0});
 	return 0;
 }
 
 /* What is on the disk already must be able to become durable, however full the state directory is. */
 int file_flush_locked(struct file *file)
 {
+	passthrough_follow(file);
 	int err = file->writing ? store_written(file) : 0;
 	return room_make(file->engine, err) ? store_written(file) : err;
 }

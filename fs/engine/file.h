@@ -7,6 +7,8 @@
 #include "fs/catalog/inodes.h"
 #include "fs/engine/state.h"
 
+#define FILE_BLOCK_BYTES 4096
+
 struct file_copy {
 	struct copy row; /* `unsettled` can be out of date */
 	struct member *member;
@@ -30,6 +32,10 @@ struct file {
 
 	pthread_mutex_t spill_lock; /* lets one writer at a time take the file off a full disk */
 
+	pthread_mutex_t handle_lock; /* guards these two; `writers` can be read without it */
+	unsigned cached_handles;     /* the kernel's handles without passthrough */
+	_Atomic unsigned writers;    /* and those of either kind that can write */
+
 	pthread_rwlock_t lock; /* shared to read the contents, exclusive to change them or this group */
 	struct file_copy *copies;
 	size_t copy_count;
@@ -48,6 +54,10 @@ struct file {
 	int64_t bytes;
 	struct timespec written_at; /* zero until a change succeeds */
 
+	/* Likewise. Unless the pool is closing, `handle_lock` is held to change them too. See passthrough.h. */
+	struct passthrough *passthrough;
+	_Atomic bool blind;
+
 	_Atomic uint64_t synced_count;   /* the changes that are durable */
 	_Atomic int64_t synced_entry_id; /* the copy whose directory entry is known to be durable */
 	_Atomic int64_t unsyncable_id;   /* the copy that a sync has failed on */
@@ -63,6 +73,8 @@ struct file {
 #define FILE_TRY_GUARD(which, exclusive) CLEANUP(file_unlock) struct file *locked = file_try_lock((which), (exclusive))
 struct file *file_lock(struct file *file, bool exclusive);
 struct file *file_try_lock(struct file *file, bool exclusive);
+/* Exclusively, or NULL if anyone holds it. */
+struct file *file_lock_at_once(struct file *file);
 /* Accepts a pointer to NULL. */
 void file_unlock(struct file **file);
 
@@ -91,7 +103,7 @@ struct file_copy *file_copy_on(const struct file *file, const struct member *mem
 bool file_has_sound_copy(const struct file *file);
 /* The best copy to copy: on an awake disk, and then where the vnode belongs. NULL if none is in reach. */
 struct file_copy *file_choose_copy(const struct file *file);
-/* The best copy to change: the same, but first on a disk that takes writes. */
+/* The best copy to change: the same, but first on a disk that takes writes. With a passthrough, only its copy. */
 struct file_copy *file_choose_copy_to_change(const struct file *file);
 /* The best copy to read: on an awake disk that is not overloaded, and then the one that lets other disks sleep. */
 struct file_copy *file_choose_copy_to_read(const struct file *file);
@@ -108,6 +120,8 @@ int file_access_best_copy(struct file *file, struct file_copy *(*choose_copy)(co
                           struct file_copy **copy, const struct caller *caller);
 /* Logs why a copy cannot be used, makes it suspect, and returns -EIO. An error that is not the copy's is passed on. */
 int file_report_damage(struct file_copy *copy, int err);
+/* The space that the file counts as taking, when its copy has `status` after a write. */
+int64_t file_bytes_of(const struct file *file, const struct backing_status *status);
 void file_apply_written(const struct file *file, struct inode *inode);
 
 /* The functions below need the lock exclusively. */
@@ -119,5 +133,6 @@ void file_set_written(struct file *file, bool writing, int64_t size, int64_t byt
 /* catalog_end for a transaction that changed the file's copies. Pointers to them are invalid after it. */
 int file_end_transaction(struct file *file, int err);
 
-/* Makes `copy` stale. Returns -EBUSY, and does not, unless another current copy is in reach and seems sound. */
+/* Makes `copy` stale. Returns -EBUSY, and does not, unless another is in reach and seems sound, and
+ * the kernel does not use this one. */
 int file_discard_copy(struct file *file, const struct file_copy *copy);

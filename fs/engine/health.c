@@ -9,6 +9,7 @@
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 #include "fs/engine/recovery.h"
 
@@ -98,10 +99,17 @@ static bool release_file(struct member *member, int64_t ino)
 	struct file_copy *copy = file_copy_on(file, member);
 	if (!copy)
 		return true;
+	/* Its descriptor can write, and a second would make the copy look open elsewhere. */
+	bool passes_through = file->passthrough && file->passthrough->member == member;
+	if (passes_through && member_is_present(member))
+		return true;
 
 	watch_close(member->watch, atomic_exchange(&copy->fd, -1));
 	file_flush_locked(file);
-	return true;
+	if (passes_through)
+		file->passthrough->stranded = true;
+	/* What the kernel writes from now on could go to a filesystem that is dead, while the pool uses the new one. */
+	return !file->blind;
 }
 
 /* Closes what the open files have open on the disk. They open it again when they need it. */
@@ -128,6 +136,7 @@ static void resume_housework(struct member *member)
 {
 	member->sweep_at_s = member->settle_at_s = member->stop_at_s = 0;
 	member->kept_commit_count = 0;
+	archive_resume(member);
 }
 
 static int take_back(struct member *member, struct disk **fresh, struct error *error)

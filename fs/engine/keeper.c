@@ -7,8 +7,10 @@
 #include "fs/engine/age.h"
 #include "fs/engine/archive.h"
 #include "fs/engine/file.h"
+#include "fs/engine/handles.h"
 #include "fs/engine/health.h"
 #include "fs/engine/members.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 #include "fs/engine/standby.h"
@@ -84,12 +86,6 @@ static int list_unsettled(struct member *member, int64_t after_id, int limit, st
 	return ledger_list_unsettled(member->engine->catalog, member->id, after_id, limit, copies);
 }
 
-static bool has_unsettled(struct member *member)
-{
-	CLEANUP(copy_list_free) struct copy_list copies = {0};
-	return list_unsettled(member, 0, 1, &copies) || copies.count;
-}
-
 int keeper_visit_unsettled(struct member *member, int (*visit)(struct member *member, const struct copy *copy),
                            size_t *count)
 {
@@ -107,6 +103,16 @@ int keeper_visit_unsettled(struct member *member, int (*visit)(struct member *me
 	}
 }
 
+static int stop_if_waiting(struct member *member, const struct copy *copy)
+{
+	return passthrough_has_settled(member, copy->ino) ? 0 : -EALREADY;
+}
+
+static bool has_unsettled(struct member *member)
+{
+	return keeper_visit_unsettled(member, stop_if_waiting, &(size_t){0});
+}
+
 /* A mark that recovery could not resolve stays, and is no reason to sync again and again. */
 static int flush_if_writing(struct member *member, const struct copy *copy)
 {
@@ -116,7 +122,13 @@ static int flush_if_writing(struct member *member, const struct copy *copy)
 	if (file_get(member->engine, copy->ino, &file) || !file_is_writing(file))
 		return 0;
 	FILE_TRY_GUARD(file, true);
-	return locked ? !file_flush_locked(file) : -ETIMEDOUT;
+	if (!locked)
+		return -ETIMEDOUT;
+	if ((file->blind && passthrough_is_settled(file)) || file_flush_locked(file))
+		return 0;
+	if (file->blind)
+		file->passthrough->settled_by = member->settle_count + 1;
+	return 1;
 }
 
 static int name_copy(struct member *member, const struct copy *copy)
@@ -176,6 +188,7 @@ int keeper_settle(struct member *member)
 	err = errand_on_disk(member->disk, WATCH_SLOW, disk_sync);
 	if (err || mark_err)
 		return health_note(member, err ? err : mark_err);
+	member->settle_count++;
 
 	err = catalog_begin(catalog);
 	if (!err && stamped)
@@ -227,6 +240,8 @@ static void keep(struct member *member)
 static void tick(void *context)
 {
 	struct member *member = context;
+	if (!watch_is_hung(member->watch))
+		handles_watch(member);
 	if (!health_watch(member) || watch_is_hung(member->watch))
 		return;
 	standby_watch(member);

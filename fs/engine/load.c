@@ -11,6 +11,7 @@
 /* On a fast clock, a program that merely waits for the processor must not seem to pause. */
 #define LEAST_PAUSE_REAL_S 0.03
 #define MOST_BACKLOG_S 60.0
+#define SECTOR_BYTES 512
 
 double load_pause_s(const struct engine *engine)
 {
@@ -42,10 +43,28 @@ int load_save(struct engine *engine)
 	return err ? err : heat_each(engine->heat, engine_now_s(engine), store_heat, engine->catalog);
 }
 
-static bool note_heat(struct engine *engine, const struct heat_access *access)
+/* Returns whether the access is part of a scan, and sets `sure` if it is known not to be. */
+static bool note_heat(struct engine *engine, const struct heat_access *access, bool *sure)
 {
 	GUARD(&engine->heat_lock);
-	return heat_note(engine->heat, access, engine_now_s(engine));
+	bool scans = heat_note(engine->heat, access, engine_now_s(engine));
+	*sure = access->writes || heat_is_sure(engine->heat, access->ino);
+	return scans;
+}
+
+/* Needs the vnodes' lock. */
+static void extend_streak(const struct engine *engine, struct vnode *vnode)
+{
+	if (vnode->used_s - vnode->streak_end_s >= engine->config.idle_s)
+		vnode->streak_start_s = vnode->used_s;
+	vnode->streak_end_s = vnode->used_s;
+}
+
+void load_confirm_visit(struct file *file)
+{
+	GUARD(&file->engine->vnodes_lock);
+	if (file->vnode->used_s > file->vnode->streak_end_s)
+		extend_streak(file->engine, file->vnode);
 }
 
 void load_note(struct file *file, struct member *member, int64_t offset, int64_t length, bool writes)
@@ -55,14 +74,17 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 
 	bool seeks = access_seeks(atomic_exchange(&file->access_end, offset + length), offset, writes);
 	double service_s = forecast_service_s(length, seeks, (double)engine->config.bandwidth);
-	bool scans = note_heat(engine, &(struct heat_access){.ino = file->ino,
-	                                                     .size = file->size,
-	                                                     .offset = offset,
-	                                                     .bytes = length,
-	                                                     .service_s = service_s,
-	                                                     .disk = member->id,
-	                                                     .seeks = seeks,
-	                                                     .writes = writes});
+	bool sure;
+	bool scans = note_heat(engine,
+	                       &(struct heat_access){.ino = file->ino,
+	                                             .size = file->size,
+	                                             .offset = offset,
+	                                             .bytes = length,
+	                                             .service_s = service_s,
+	                                             .disk = member->id,
+	                                             .seeks = seeks,
+	                                             .writes = writes},
+	                       &sure);
 	power_note_client(member, writes);
 
 	GUARD(&engine->vnodes_lock);
@@ -79,9 +101,32 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 		return;
 	}
 	vnode->meter.busy_s += service_s;
-	if (now_s - vnode->used_s >= engine->config.idle_s)
-		vnode->streak_start_s = now_s;
 	vnode->used_s = now_s;
+	if (sure || engine->config.replicas != POLICY_HOT_REPLICAS)
+		extend_streak(engine, vnode);
+}
+
+/* The system's own device is never quiet, so nothing can be told from it. */
+static int64_t take_unseen_bytes(struct member *member)
+{
+	struct drive_counters counters;
+	if (drive_facts(member->drive)->system || drive_get_counters(member->drive, &counters))
+		return 0;
+	int64_t read_bytes = (int64_t)(counters.sectors - counters.written_sectors) * SECTOR_BYTES;
+	return read_bytes - atomic_exchange(&member->unseen_from, read_bytes);
+}
+
+void load_expect_unseen_reads(struct member *member)
+{
+	if (!member->passthrough_count)
+		take_unseen_bytes(member);
+}
+
+void load_note_unseen_reads(struct member *member, struct file *file)
+{
+	int64_t bytes = take_unseen_bytes(member);
+	if (bytes > 0)
+		load_note(file, member, MAX(file->access_end, 0), bytes, false);
 }
 
 static double sample(struct meter *meter, double span_s, double steps)

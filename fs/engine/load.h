@@ -13,6 +13,16 @@ double load_pause_s(const struct engine *engine);
 /* Counts a client's access, which `member` served. Needs the file's lock. */
 void load_note(struct file *file, struct member *member, int64_t offset, int64_t length, bool writes);
 
+/* Says that the latest visit to the file has turned out to be no scan. */
+void load_confirm_visit(struct file *file);
+
+/*
+ * Reads by passthrough show only in the device's counters, as what the pool has not read itself. The first of these
+ * comes before a passthrough begins. The second counts all such reads since then for `file`, and needs its lock.
+ */
+void load_expect_unseen_reads(struct member *member);
+void load_note_unseen_reads(struct member *member, struct file *file);
+
 /* Turns what was counted into loads, if a step of the forecast has ended since the last call. */
 void load_sample(struct engine *engine);
 

@@ -194,11 +194,15 @@ const char *member_why_not_commanded(const struct member *member)
 	                     : "it has no device that takes them";
 }
 
+bool member_has_trouble(const struct member *member)
+{
+	return !member_is_present(member) || member->read_only || watch_is_hung(member->watch) ||
+	       engine_now_s(member->engine) < member->failing_until_s || disk_has_lost_writes(member->disk);
+}
+
 bool member_is_failing(const struct member *member)
 {
-	return member->absent || member->read_only || watch_is_late(member->watch) || watch_is_hung(member->watch) ||
-	       engine_now_s(member->engine) < member->failing_until_s ||
-	       (member->disk && disk_has_lost_writes(member->disk));
+	return member_has_trouble(member) || watch_is_late(member->watch);
 }
 
 int members_open(struct engine *engine, struct error *error)

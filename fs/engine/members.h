@@ -18,7 +18,9 @@ static inline bool member_is_present(const struct member *member)
 	return member->disk && !member->absent;
 }
 
-/* Whether it is to get no new data: it is missing, late, hung or read-only, has given errors lately, or lost writes. */
+/* Whether it is missing, hung or read-only, has given errors lately, or has lost writes. */
+bool member_has_trouble(const struct member *member);
+/* Whether it is to get no new data: it has trouble, or is late with an answer, as one that spins up can be. */
 bool member_is_failing(const struct member *member);
 
 /* Makes `fresh`, which it may take, the disk of a missing member. The member stays absent. For its keeper. */

@@ -270,7 +270,7 @@ static int make_room_on_hub(struct mover *mover, struct survey *survey)
 	return start(mover, survey->vnodes[move.vnode].id, &engine->members[move.to], MOVE_ROOM, NULL);
 }
 
-/* Pinned files are on the hub, so with pins it stays the same disk. */
+/* Pinned files are on the hub, so with pins it stays the same disk. Otherwise it goes to one that cannot be left. */
 static int elect_hub(struct engine *engine, const struct snapshot *snapshot)
 {
 	CATALOG_GUARD(engine->catalog);
@@ -282,7 +282,11 @@ static int elect_hub(struct engine *engine, const struct snapshot *snapshot)
 
 	const struct member *hub = engine->hub;
 	size_t current = hub ? (size_t)(hub - engine->members) : SIZE_MAX;
-	size_t elected = hub_elect(snapshot->disks, snapshot->disk_count, current, has_pins);
+	bool settled = has_pins;
+	for (size_t i = 0; !settled && i < engine->member_count; i++)
+		if ((settled = engine->members[i].anchored))
+			current = i;
+	size_t elected = hub_elect(snapshot->disks, snapshot->disk_count, current, settled);
 	engine->hub = elected == SIZE_MAX ? NULL : &engine->members[elected];
 	return 0;
 }

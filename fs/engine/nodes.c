@@ -4,12 +4,19 @@
 #include "base/log.h"
 #include "fs/engine/file.h"
 #include "fs/engine/namespace.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/room.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
+
+/* So few that other requests do not notice the transaction. */
+#define PURGE_BATCH 16U
+/* Memory is given back to the system when so many nodes, and half of all, have gone. */
+#define TRIM_NODES 10000
 
 /* Guarded by engine.nodes_lock, which the static functions that take a node need. */
 struct node {
@@ -40,6 +47,7 @@ static struct node *find_or_add(struct engine *engine, const struct inode *inode
 	node->ino = inode->ino;
 	node->unlinked = inode->nlink == 0;
 	HASH_ADD(hh, engine->nodes, ino, sizeof(node->ino), node);
+	engine->most_nodes = MAX(engine->most_nodes, HASH_COUNT(engine->nodes));
 	if (node->hh.tbl)
 		return node;
 	free(node);
@@ -67,12 +75,20 @@ int nodes_remember(struct engine *engine, const struct inode *inode)
 	return 0;
 }
 
+bool nodes_is_in_use(struct engine *engine, int64_t ino)
+{
+	GUARD(&engine->nodes_lock);
+	return find(engine, ino);
+}
+
 void nodes_overlay(struct engine *engine, struct inode *inode)
 {
 	GUARD(&engine->nodes_lock);
 	const struct node *node = inode->stored ? find(engine, inode->ino) : NULL;
 	if (node && node->file && node->file->writing)
 		file_apply_written(node->file, inode);
+	if (node && node->file && node->file->blind)
+		passthrough_overlay(node->file, inode);
 }
 
 /* Returns whether the inode is in use, and so has to wait. */
@@ -100,27 +116,62 @@ int nodes_put_unlinked(struct engine *engine, const struct inode *inode)
 	return purge(engine, inode);
 }
 
-/* Looks again under the catalog's lock, since the inode may have come back into use. */
-static int try_purge(struct engine *engine, int64_t ino)
+/* Looks again under the catalog's lock, since an inode may have come back into use. */
+static int try_purge(struct engine *engine, const int64_t *inos, size_t count)
 {
-	struct inode inode;
 	int err = catalog_begin(engine->catalog);
-	if (!err)
-		err = inodes_get(engine->catalog, ino, &inode);
-	if (!err && inode.nlink == 0 && !defer_purge(engine, ino))
-		err = purge(engine, &inode);
+	for (size_t i = 0; !err && i < count; i++) {
+		struct inode inode;
+		err = inodes_get(engine->catalog, inos[i], &inode);
+		if (!err && inode.nlink == 0 && !defer_purge(engine, inos[i]))
+			err = purge(engine, &inode);
+		err = err == -ENOENT ? 0 : err;
+	}
 	return catalog_end(engine->catalog, err);
 }
 
-static int purge_if_unused(struct engine *engine, int64_t ino)
+static int purge_if_unused(struct engine *engine, const int64_t *inos, size_t count)
 {
-	int err = try_purge(engine, ino);
+	int err = try_purge(engine, inos, count);
 	if (room_make(engine, err))
-		err = try_purge(engine, ino);
-	if (!err || err == -ENOENT)
-		return 0;
-	log_line(LOG_ERR, "cannot free inode %" PRId64 " until the next mount: %s", ino, strerror(-err));
+		err = try_purge(engine, inos, count);
+	if (err)
+		log_line(LOG_ERR, "cannot free inode %" PRId64 " until the next mount: %s", *inos, strerror(-err));
 	return err;
+}
+
+static size_t take_orphans(struct engine *engine, int64_t inos[static PURGE_BATCH])
+{
+	GUARD(&engine->nodes_lock);
+	size_t count = MIN(engine->orphan_count, PURGE_BATCH);
+	engine->orphan_count -= count;
+	for (size_t i = 0; i < count; i++)
+		inos[i] = engine->orphans[engine->orphan_count + i];
+	return count;
+}
+
+void nodes_purge_waiting(struct engine *engine)
+{
+	GUARD(&engine->purge_lock);
+	int64_t inos[PURGE_BATCH];
+	for (size_t count; (count = take_orphans(engine, inos));)
+		purge_if_unused(engine, inos, count);
+}
+
+static bool queue_orphan(struct engine *engine, int64_t ino)
+{
+	GUARD(&engine->nodes_lock);
+	if (engine->orphan_count == MOST_WAITING_ORPHANS || engine->state_is_full)
+		return false;
+	engine->orphans[engine->orphan_count++] = ino;
+	return true;
+}
+
+/* Nobody waits for this, so it is left to the committer, and does not hold up the next request. */
+static void purge_soon(struct engine *engine, int64_t ino)
+{
+	if (!queue_orphan(engine, ino))
+		purge_if_unused(engine, &ino, 1);
 }
 
 void engine_forget(struct engine *engine, int64_t ino, uint64_t count)
@@ -133,7 +184,7 @@ void engine_forget(struct engine *engine, int64_t ino, uint64_t count)
 	pthread_mutex_unlock(&engine->nodes_lock);
 
 	if (orphaned)
-		purge_if_unused(engine, ino);
+		purge_soon(engine, ino);
 }
 
 struct file *nodes_share_file(struct engine *engine, int64_t ino)
@@ -173,8 +224,24 @@ bool nodes_release_file(struct engine *engine, struct file *file)
 	pthread_mutex_unlock(&engine->nodes_lock);
 
 	if (orphaned)
-		purge_if_unused(engine, file->ino);
+		purge_soon(engine, file->ino);
 	return last;
+}
+
+static bool has_shrunk(struct engine *engine)
+{
+	GUARD(&engine->nodes_lock);
+	size_t count = HASH_COUNT(engine->nodes);
+	if (engine->most_nodes < MAX(count + TRIM_NODES, 2 * count))
+		return false;
+	engine->most_nodes = count;
+	return true;
+}
+
+void nodes_give_back_memory(struct engine *engine)
+{
+	if (has_shrunk(engine))
+		malloc_trim(0);
 }
 
 int nodes_list_files(struct engine *engine, int64_t **inos, size_t *count)
@@ -210,7 +277,7 @@ int nodes_purge_orphans(struct engine *engine)
 {
 	int64_t ino;
 	int err;
-	while (!(err = find_orphan(engine, &ino)) && !(err = purge_if_unused(engine, ino)))
+	while (!(err = find_orphan(engine, &ino)) && !(err = purge_if_unused(engine, &ino, 1)))
 		continue;
 	return err == -ENOENT ? 0 : err;
 }

@@ -11,6 +11,8 @@ struct file;
 /* Undone by engine_forget. */
 int nodes_remember(struct engine *engine, const struct inode *inode);
 
+bool nodes_is_in_use(struct engine *engine, int64_t ino);
+
 /* Brings `inode` up to date with writes that the catalog has not seen. The result is for showing, not for storing. */
 void nodes_overlay(struct engine *engine, struct inode *inode);
 
@@ -33,6 +35,11 @@ int nodes_list_files(struct engine *engine, int64_t **inos, size_t *count);
 
 /* Tells whoever caches files that this one has changed. Call it without any file's lock. */
 void nodes_announce_change(struct engine *engine, int64_t ino);
+
+/* Removes the inodes that have lost their last name and their last use. Space is reckoned only after this. */
+void nodes_purge_waiting(struct engine *engine);
+/* If the kernel has forgotten many inodes. */
+void nodes_give_back_memory(struct engine *engine);
 
 /* Removes every inode without a name, while none is in use. */
 int nodes_purge_orphans(struct engine *engine);

@@ -67,6 +67,7 @@ static bool note_access(struct member *member)
 	bool asleep = now_s >= member->asleep_from_s;
 	if (asleep) {
 		member->power.spin_ups++;
+		member->woken_s = now_s;
 		governor_note_spin_up(&member->governor, now_s - member->asleep_from_s, now_s);
 	}
 	keep_awake(member, now_s);
@@ -162,7 +163,7 @@ void power_note_foreign(struct member *member, bool reads, bool writes)
 static void start_afresh(struct member *member)
 {
 	GUARD(&member->engine->power_lock);
-	member->last_own_s = account(member);
+	member->woken_s = member->last_own_s = account(member);
 	keep_awake(member, member->last_own_s);
 	member->stopped = false;
 	member->absent = false;
@@ -280,7 +281,7 @@ int power_load(struct engine *engine)
 			return err;
 		member->power = memory.power;
 		member->duty = memory.duty;
-		member->accounted_s = now_s;
+		member->woken_s = member->accounted_s = now_s;
 		member->last_client_s = -HUGE_VAL;
 		keep_awake(member, now_s);
 		governor_init(&member->governor, &settings, (int)memory.recent_spin_ups, memory.threshold, now_s);

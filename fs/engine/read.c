@@ -4,6 +4,7 @@
 #include "fs/engine/contents.h"
 #include "fs/engine/health.h"
 #include "fs/engine/load.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 
 #include <stdatomic.h>
@@ -25,6 +26,18 @@ static int read_and_wait(const struct file_copy *copy, const struct request *req
 	return backing_read(copy->fd, request->buffer, request->size, request->offset);
 }
 
+static void note_read(struct file *file, const struct file_copy *copy, size_t size, int64_t offset)
+{
+	copy->member->unseen_from += (int64_t)size;
+	load_note(file, copy->member, offset, (int64_t)size, false);
+}
+
+static void note_access(struct file *file)
+{
+	if (!atomic_exchange(&file->atime_checked, true))
+		attributes_note_access(file->engine, file->ino);
+}
+
 /* With a `wait_s` of 0 it waits for the disk until that hangs, or for good if there is no other. */
 static int read_copy(struct file *file, struct file_copy *copy, const struct request *request, double wait_s)
 {
@@ -36,7 +49,7 @@ static int read_copy(struct file *file, struct file_copy *copy, const struct req
 	                                                                    request->size, request->offset, wait_s);
 	if (err)
 		return file_report_damage(copy, err);
-	load_note(file, copy->member, request->offset, (int64_t)request->size, false);
+	note_read(file, copy, request->size, request->offset);
 	return 0;
 }
 
@@ -59,6 +72,7 @@ static int read_other_copy(struct file *file, const struct file_copy *best, cons
 /* Waits for the disk that a read at `offset` needs, without the file's lock. */
 static void wake_for_read(struct file *file, const struct caller *caller, int64_t offset)
 {
+	passthrough_catch_up(file);
 	file_lock(file, false);
 	const struct file_copy *copy = offset < file->size ? file_choose_copy_to_read(file) : NULL;
 	struct member *member = copy ? copy->member : NULL;
@@ -86,15 +100,41 @@ static ssize_t read_any_copy(struct file *file, const struct caller *caller, voi
 	return err ? err : (ssize_t)size;
 }
 
-ssize_t engine_read(struct engine *engine, const struct caller *caller, struct file *file, void *buffer, size_t size,
+ssize_t engine_read(UNUSED struct engine *engine, const struct caller *caller, struct file *file, void *buffer, size_t size,
                     int64_t offset)
 {
 	wake_for_read(file, caller, offset);
 	ssize_t count;
 	while ((count = read_any_copy(file, caller, buffer, size, offset)) == -ETIMEDOUT)
 		health_pause();
-	if (count >= 0 && !atomic_exchange(&file->atime_checked, true))
-		attributes_note_access(engine, file->ino);
+	if (count >= 0)
+		note_access(file);
+	return count;
+}
+
+/* Only where there is no other copy to turn to, so that the read needs no errand. */
+static ssize_t splice_only_copy(struct file *file, const struct caller *caller, int pipe_fd, size_t size, int64_t offset)
+{
+	FILE_READ_GUARD(file);
+	struct file_copy *copy = offset < file->size && !file_is_unresolved(file) ? file_choose_copy_to_read(file) : NULL;
+	if (!copy || copy->suspect || !file_must_wait(file, copy, caller) || file_access_copy(file, copy, caller) < 0)
+		return 0;
+	size = MIN(size, (size_t)(file->size - offset));
+	WATCH(copy->member->watch, WATCH_QUICK);
+	int err = backing_splice(copy->fd, pipe_fd, size, offset);
+	if (err)
+		return err;
+	note_read(file, copy, size, offset);
+	return (ssize_t)size;
+}
+
+ssize_t engine_splice(UNUSED struct engine *engine, const struct caller *caller, struct file *file, int pipe_fd, size_t size,
+                      int64_t offset)
+{
+	wake_for_read(file, caller, offset);
+	ssize_t count = splice_only_copy(file, caller, pipe_fd, size, offset);
+	if (count > 0)
+		note_access(file);
 	return count;
 }
 

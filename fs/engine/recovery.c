@@ -9,6 +9,7 @@
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 #include "fs/engine/room.h"
 
@@ -68,12 +69,37 @@ static void report_loss(const struct member *member, struct file *file, int64_t 
 		log_line(LOG_WARNING, "disk %s may have lost the last writes to %s", member->path, path);
 }
 
+/* Handles and mappings with passthrough outlive the daemon, and may still be writing. */
+static int follow_survivors(struct file *file)
+{
+	struct file_copy *copy = &file->copies[0];
+	if (file->passthrough || !disk_is_local(copy->member->disk))
+		return 0;
+	struct backing_name name = backing_name_of(&copy->row);
+	int fd = copy->fd >= 0 ? copy->fd : errand_open(copy->member->disk, &name, 0);
+	if (fd < 0)
+		return fd == -ENOENT || fd == -EIO ? 0 : fd;
+	if (backing_is_open_elsewhere(fd) <= 0) {
+		watch_close(copy->member->watch, copy->fd >= 0 ? -1 : fd);
+		return 0;
+	}
+	copy->fd = fd;
+	int err = passthrough_begin(file, copy);
+	if (!err)
+		err = passthrough_blind(file);
+	if (file->passthrough)
+		file->passthrough->mappable = file->passthrough->mappable_for_writing = true;
+	return err;
+}
+
 static int recover_locked(struct member *member, struct file *file, struct copy copy)
 {
 	/* A file gets a second copy only when the first is durable. */
 	bool alone = file->copy_count == 1;
 	struct backing_status status;
-	int seen = alone ? look_at(member, &copy, &status) : 0;
+	int seen = alone && copy.unsettled == COPY_WRITING && !member->has_vanished ? follow_survivors(file) : 0;
+	if (alone && !seen)
+		seen = look_at(member, &copy, &status);
 	if (seen == -ENOMEM || seen == -EMFILE || seen == -ENFILE || seen == -ETIMEDOUT)
 		return seen;
 
@@ -91,7 +117,7 @@ static int recover_locked(struct member *member, struct file *file, struct copy 
 	copy.unsettled = ledger_round(catalog);
 	if (seen == -ENOENT)
 		follow_absence(member, &inode, &copy);
-	else if (seen) /* no keeper takes this mark off, so the next open looks again */
+	else if (seen || file->blind) /* no keeper takes this mark off, so the next open looks again */
 		copy.unsettled = COPY_WRITING;
 
 	err = inodes_put(catalog, &inode);
@@ -100,13 +126,14 @@ static int recover_locked(struct member *member, struct file *file, struct copy 
 		return err;
 	if (alone && member->has_vanished)
 		report_loss(member, file, inode.size);
-	file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
-	file->found_writing = copy.unsettled == COPY_WRITING;
+	file_set_written(file, file->blind, inode.size, inode.bytes, (struct timespec){0});
+	file->found_writing = copy.unsettled == COPY_WRITING && !file->blind;
 	return 0;
 }
 
 static int resolve(struct file *file)
 {
+	GUARD(&file->handle_lock);
 	FILE_WRITE_GUARD(file);
 	file->found_writing = file_is_unresolved(file);
 	if (!file->found_writing)
@@ -133,6 +160,7 @@ static int recover_file(struct member *member, const struct copy *copy)
 	int err = file_get(member->engine, copy->ino, &file);
 	if (err)
 		return err == -ENOENT ? 0 : err;
+	GUARD(&file->handle_lock);
 	FILE_TRY_GUARD(file, true);
 	if (!locked)
 		return -ETIMEDOUT;

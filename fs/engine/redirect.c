@@ -10,7 +10,7 @@
 
 static bool takes_writes(const struct member *member)
 {
-	return member && member_is_present(member) && !member_is_failing(member);
+	return member && !member_is_failing(member);
 }
 
 static struct host describe(struct member *member)

@@ -58,6 +58,7 @@ static int apply(struct engine *engine, const struct caller *caller, struct rena
 	if (err || moved.ino == other.ino)
 		return err;
 
+	engine->last_directory = 0;
 	bool exchanging = rename->flags & RENAME_EXCHANGE;
 	moved.ctime = timespec_now();
 	err = check_outside(catalog, &moved, rename->new_parent);

@@ -50,6 +50,7 @@ static bool fetch(struct round *round, int64_t ino, int64_t bytes, double heat, 
 struct candidate {
 	bool on_hub;
 	bool source_awake;
+	bool passes_through;
 	int64_t bytes;
 	struct replica_vnode vnode;
 };
@@ -61,12 +62,14 @@ static int examine(struct round *round, int64_t ino, struct candidate *candidate
 	if (err)
 		return err;
 
+	load_confirm_visit(file);
 	FILE_TRY_GUARD(file, false);
 	if (!locked)
 		return -ETIMEDOUT;
 	const struct file_copy *source = file_choose_copy(file);
 	*candidate = (struct candidate){.on_hub = file_copy_on(file, round->hub),
 	                                .source_awake = source && power_is_awake(source->member),
+	                                .passes_through = file->passthrough,
 	                                .bytes = file->bytes,
 	                                .vnode = {.busy = file->vnode->busy, .placed = file->vnode->placed}};
 	if (candidate->on_hub)
@@ -83,7 +86,11 @@ static int examine(struct round *round, int64_t ino, struct candidate *candidate
 static bool follow_visit(struct round *round, const struct heat_visit *visit)
 {
 	struct candidate candidate;
-	if (examine(round, visit->ino, &candidate) || candidate.on_hub || !candidate.source_awake)
+	if (examine(round, visit->ino, &candidate))
+		return false;
+	if (candidate.on_hub && !replica_is_first(visit->heat))
+		round->engine->hub_revisited_s = engine_now_s(round->engine);
+	if (candidate.on_hub || !candidate.source_awake || candidate.passes_through)
 		return false;
 	if (pins_cover(round->engine, visit->ino)) {
 		fetch(round, visit->ino, candidate.bytes, HUGE_VAL, visit->writes);
@@ -208,7 +215,7 @@ static struct member *choose_helper(struct file *file, enum relief relief)
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
 		const struct file_copy *copy = file_copy_on(file, member);
-		if (!member_is_present(member) || member_is_failing(member) || (copy && copy->suspect))
+		if (member_is_failing(member) || (copy && copy->suspect))
 			continue;
 		struct relief_helper helper = {.load = member->load,
 		                               .awake = power_is_awake(member),

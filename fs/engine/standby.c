@@ -57,7 +57,7 @@ static void look_for_changes(struct member *member)
 	struct drive_counters traffic = take_traffic(member);
 	if (traffic.sectors) {
 		power_note_foreign(member, traffic.sectors > traffic.written_sectors, traffic.written_sectors);
-		power_note_traffic(member, "foreign-io");
+		power_note_traffic(member, member->passthrough_count ? "passthrough" : "foreign-io");
 		return;
 	}
 	double now_s = engine_now_s(member->engine);
@@ -106,6 +106,9 @@ static int stop(struct member *member, double last_access_s, struct error *error
 static bool must_stay_awake(struct member *member)
 {
 	struct engine *engine = member->engine;
+	/* The kernel would not ask the program to wake it. */
+	if (member->passthrough_count && engine->config.drive.method == DRIVE_EXEC)
+		return true;
 	return (member == engine->hub && engine->has_pins) || (engine->config.hand_off && redirect_holds_any(member));
 }
 

@@ -2,9 +2,10 @@
  * Private to the engine: its shared state.
  *
  * Locks are taken in this order:
- *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.lock, file.mirror_lock,
- *   member.command_lock, member.manifest_lock, the catalog's lock, one of the engine's own, and last a watch's.
- * No thread holds the locks of two files. Only a file's or a member's own locks are held across I/O on a data disk.
+ *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.handle_lock, file.lock,
+ *   file.mirror_lock, member.command_lock, member.manifest_lock, the catalog's lock, one of the engine's own, and last
+ * a watch's. No thread holds the locks of two files. Only a file's or a member's own locks are held across I/O on a
+ * data disk.
  *
  * Only a client that needs a file's one copy does its I/O itself, and waits if the disk hangs. All else sends errands.
  */
@@ -17,6 +18,7 @@
 #include "placement/hub.h"
 
 #define WAKE_LOG_LENGTH 64
+#define MOST_WAITING_ORPHANS 16384
 /* How long, in real time, a client waits for one disk when another that is awake would do as well. */
 #define SHORT_WAIT_S 2.0
 
@@ -50,6 +52,7 @@ struct member {
 	_Atomic double last_access_s;
 	_Atomic double last_client_s;
 	_Atomic double last_own_s; /* the last access that was the pool's */
+	_Atomic double woken_s;    /* or mounted, or taken back */
 	_Atomic double asleep_from_s;
 	double accounted_s;
 	struct power_totals power;
@@ -68,6 +71,14 @@ struct member {
 	_Atomic double load;
 	_Atomic double backlog_until_s;
 
+	/* Guarded by engine.nodes_lock; the count can be read without it. */
+	struct passthrough *passthroughs;
+	_Atomic size_t passthrough_count;
+
+	_Atomic bool anchored;         /* lasting passthroughs keep it awake, so it is the one to be the hub */
+	_Atomic int64_t unseen_from;   /* the bytes read from its device that are not passthrough's, or are counted */
+	_Atomic uint64_t settle_count; /* the settlings that have succeeded */
+
 	/* As of the last survey. */
 	_Atomic int64_t evictable_bytes; /* on its whole filesystem */
 	_Atomic int64_t redirected_files;
@@ -80,6 +91,7 @@ struct member {
 	/* Only the keeper's thread uses these. */
 	struct ticker *keeper;
 	uint64_t kept_commit_count;
+	size_t watch_count;
 	double settle_at_s; /* 0 while nothing waits */
 	double sweep_at_s;
 	double stop_at_s;
@@ -101,8 +113,9 @@ struct vnode {
 	_Atomic bool placed; /* a move put it where it is, and it has been busy since */
 
 	/* Guarded by engine.vnodes_lock. */
-	struct meter meter; /* of what its home serves */
-	double streak_start_s;
+	struct meter meter;    /* of what its home serves */
+	double streak_start_s; /* these two leave out what may yet turn out to be a scan */
+	double streak_end_s;
 	double used_s;
 	double held_until_s;
 	double homing_at_s;
@@ -124,13 +137,19 @@ struct engine {
 	struct ticker *committer;
 	struct ticker *fetcher;
 
-	struct member *_Atomic hub; /* the mover elects it */
+	struct member *_Atomic hub;                /* the mover elects it */
+	_Atomic double hub_revisited_s;            /* when it last served a file that had been visited before */
+	_Atomic enum passthrough_mode passthrough; /* the configured one, unless the kernel has none */
 	_Atomic bool has_pins;
 	_Atomic bool state_is_full;
 	_Atomic bool scrubbing;
 	_Atomic bool room_wanted; /* a hot file did not fit on the hub */
 	double relieve_at_s;      /* the fetcher's own */
 	double save_at_s;         /* the committer's own */
+
+	/* Guarded by the catalog's lock. With a ring of directories, the last one that got a file; 0 after a rename. */
+	int64_t last_directory;
+	uint32_t last_slot;
 
 	pthread_mutex_t pace_lock; /* for copiers to wait on, and to be cancelled under */
 	pthread_cond_t pace_changed;
@@ -143,8 +162,12 @@ struct engine {
 	pthread_mutex_t heat_lock;
 	struct heat_table *heat;
 
+	pthread_mutex_t purge_lock; /* held while waiting orphans are purged; it comes just before the catalog's lock */
 	pthread_mutex_t nodes_lock;
-	struct node *nodes; /* a hash table */
+	struct node *nodes;                    /* a hash table */
+	size_t most_nodes;                     /* since memory was last given back */
+	int64_t orphans[MOST_WAITING_ORPHANS]; /* inodes that have lost their last use, and wait to be purged */
+	size_t orphan_count;
 
 	pthread_mutex_t vnodes_lock;
 	struct vnode **vnodes; /* by id; NULL until first used */

@@ -2,12 +2,15 @@
 
 #include "fs/catalog/inodes.h"
 #include "fs/engine/members.h"
+#include "fs/engine/nodes.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 #include "fs/engine/space.h"
 #include "fs/engine/vnodes.h"
 
 static int read_catalog(struct engine *engine, struct survey *survey)
 {
+	nodes_purge_waiting(engine);
 	CATALOG_GUARD(engine->catalog);
 	int err = map_list_vnodes(engine->catalog, &survey->vnodes, &survey->snapshot.vnode_count);
 	if (!err)
@@ -131,8 +134,9 @@ static void add_filesystem(const struct engine *engine, struct survey *survey, s
 		survey->usage[i].size_bytes = survey->snapshot.disks[i].size_bytes = space.size_bytes;
 		survey->usage[i].available_bytes = available_bytes;
 		engine->members[i].evictable_bytes = evictable_bytes;
-		survey->snapshot.disks[i].room_bytes =
-			(space.free_files ? available_bytes : evictable_bytes) - space_reserve_bytes(&space);
+		survey->snapshot.disks[i].room_bytes = (space.free_files ? available_bytes : evictable_bytes) -
+		                                       space_reserve_bytes(&space) -
+		                                       passthrough_promised_bytes(&engine->members[i]);
 	}
 }
 

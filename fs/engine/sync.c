@@ -7,6 +7,7 @@
 #include "fs/engine/file.h"
 #include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 
 #include <fcntl.h>
@@ -39,11 +40,12 @@ static bool is_settled(const struct file *file, const struct copy *row)
 static int prepare(struct file *file, const struct caller *caller, struct sync_job *job)
 {
 	*job = (struct sync_job){.fd = -1, .change_count = file->change_count};
-	if (file->synced_count >= file->change_count || file->copy_count != 1)
+	if ((file->synced_count >= file->change_count && !file->blind) || file->copy_count != 1)
 		return 0;
 
 	struct file_copy *copy = &file->copies[0];
-	if (!power_is_awake(copy->member) && is_settled(file, &copy->row)) {
+	if (!power_is_awake(copy->member) &&
+	    (file->blind ? passthrough_is_settled(file) : is_settled(file, &copy->row))) {
 		file->synced_count = file->change_count;
 		return 0;
 	}

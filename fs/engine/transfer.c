@@ -2,7 +2,7 @@
 
 #include "base/log.h"
 #include "fs/disk/errand.h"
-#include "fs/disk/pending.h"
+#include "fs/engine/age.h"
 #include "fs/engine/health.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
@@ -19,6 +19,7 @@
 #define MOST_PIECE_BYTES MIB
 /* A large file is verified as it goes, while the source's side of the comparison is still cached. */
 #define VERIFY_EVERY_BYTES (32 * MIB)
+#define LEAST_SYNCED_TOGETHER 8
 
 size_t transfer_piece_bytes(const struct engine *engine, int64_t file_size)
 {
@@ -56,6 +57,8 @@ static int check_needed(const struct transfer *transfer)
 		return -EALREADY;
 	if (!member_is_present(transfer->config.target))
 		return -ENODEV;
+	if (file->blind || (file->passthrough && transfer->config.replaces))
+		return -EAGAIN;
 	return file_choose_copy(file) ? 0 : -EIO;
 }
 
@@ -102,10 +105,15 @@ static int stage(struct transfer *transfer)
 }
 
 /* A file without holes gets its space at once, which also keeps what fallocate reserved for it. */
-static int shape_copy(const struct transfer *transfer)
+static int shape_copy(struct transfer *transfer)
 {
 	const struct file *file = transfer->file;
-	if (file->size > LEAST_PIECE_BYTES && file->bytes >= file->size &&
+	/* A small one is taken for data from end to end, and gets its size from the one write. */
+	if (file->size <= LEAST_PIECE_BYTES && file->bytes >= file->size) {
+		transfer->filled.data_end = transfer->verified.data_end = file->size;
+		return 0;
+	}
+	if (file->bytes >= file->size &&
 	    change_copy(transfer, (struct change){.kind = CHANGE_ALLOCATE, .length = file->size}) == -ENOSPC)
 		return -ENOSPC;
 	return change_copy(transfer, (struct change){.kind = CHANGE_TRUNCATE, .offset = file->size});
@@ -187,6 +195,7 @@ ssize_t transfer_read_data(const struct file_copy *copy, struct transfer_cursor 
 		*cursor = (struct transfer_cursor){.offset = end};
 		return 0;
 	}
+	copy->member->unseen_from += length;
 	int err = errand_read(disk, copy->fd, buffer, (size_t)length, cursor->offset, 0);
 	return err ? err : length;
 }
@@ -232,6 +241,7 @@ static ssize_t compare_piece(struct transfer *transfer, char *expected, char *se
 		locked ? read_piece(transfer, &transfer->verified, transfer->filled.offset, expected) : -ETIMEDOUT;
 	if (length <= 0)
 		return length;
+	transfer->config.target->unseen_from += length;
 	int err = errand_read(transfer->mirror.disk, transfer->mirror.fd, seen, (size_t)length,
 	                      transfer->verified.offset, 0);
 	if (err && err != -ENODATA)
@@ -270,20 +280,25 @@ int transfer_fill(struct transfer *transfer)
 			err = transfer_verify(transfer);
 		}
 	}
-	if (!err)
+	if (!err && transfer->size > LEAST_PIECE_BYTES)
 		errand_on_file(transfer->mirror.disk, WATCH_SLOW, backing_start_sync, transfer->mirror.fd);
 	return err;
 }
 
-int transfer_unmark(struct transfer *transfer)
+static int unmark(struct transfer *transfers, size_t count)
 {
-	if (transfer->unmarked)
+	struct backing_name names[TRANSFER_MOST_TOGETHER];
+	size_t marked = 0;
+	for (size_t i = 0; i < count; i++)
+		if (!transfers[i].unmarked)
+			names[marked++] = backing_name_of(&transfers[i].row);
+	if (!marked)
 		return 0;
-	struct backing_name name = backing_name_of(&transfer->row);
-	int err = catalog_sync(transfer->file->engine->catalog);
+	int err = catalog_sync(transfers->file->engine->catalog);
 	if (!err)
-		err = on_target(transfer, errand_on_name(transfer->mirror.disk, pending_remove, &name));
-	transfer->unmarked = !err;
+		err = on_target(transfers, errand_remove_marks(transfers->mirror.disk, names, marked));
+	for (size_t i = 0; !err && i < count; i++)
+		transfers[i].unmarked = true;
 	return err;
 }
 
@@ -295,18 +310,46 @@ static int note_changes_to_sync(struct transfer *transfer)
 	return locked ? 0 : -ETIMEDOUT;
 }
 
-int transfer_verify(struct transfer *transfer)
+static int refetch(struct transfer *transfer)
 {
-	size_t size = piece_bytes(transfer);
-	AUTO_FREE char *buffers = malloc(2 * size);
-	int err = buffers ? transfer_unmark(transfer) : -ENOMEM;
+	return errand_on_file(transfer->mirror.disk, WATCH_SLOW, transfer->verified.offset ? backing_uncache : backing_refetch, transfer->mirror.fd);
+}
+
+/* One sync of the whole disk costs less than one for each of many files. A file that is left out gets its own. */
+static int sync_together(struct transfer *transfers, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		transfers[i].synced = !note_changes_to_sync(&transfers[i]);
+	int err = on_target(transfers, errand_on_disk(transfers->mirror.disk, WATCH_SLOW, disk_sync));
+	for (size_t i = 0; i < count; i++)
+		transfers[i].synced = transfers[i].synced && !err && !refetch(&transfers[i]);
+	return err;
+}
+
+int transfer_prepare(struct transfer *transfers, size_t count)
+{
+	int err = unmark(transfers, count);
+	if (!err)
+		err = on_target(transfers, age_advance(transfers->config.target));
+	bool together = count >= LEAST_SYNCED_TOGETHER && !disk_has_lost_writes(transfers->mirror.disk);
+	return err || !together ? err : sync_together(transfers, count);
+}
+
+static int sync_alone(struct transfer *transfer)
+{
+	int err = unmark(transfer, 1);
 	if (!err)
 		err = note_changes_to_sync(transfer);
 	if (!err)
 		err = sync_copy(transfer);
-	if (!err)
-		err = errand_on_file(transfer->mirror.disk, WATCH_SLOW, backing_uncache, transfer->mirror.fd);
+	return err ? err : refetch(transfer);
+}
 
+int transfer_verify(struct transfer *transfer)
+{
+	size_t size = piece_bytes(transfer);
+	AUTO_FREE char *buffers = malloc(2 * size);
+	int err = !buffers ? -ENOMEM : transfer->synced ? 0 : sync_alone(transfer);
 	while (!err && transfer->verified.offset < transfer->filled.offset) {
 		ssize_t length = compare_piece(transfer, buffers, buffers + size);
 		if (length < 0)
@@ -355,6 +398,8 @@ static int commit_locked(struct transfer *transfer)
 	/* A source that cannot be synced is on a failing disk, and the new copy is the better one. */
 	bool replaces = transfer->config.replaces || file_sync_contents_locked(file, transfer->config.caller) ||
 	                (file->copy_count == 1 && file->copies[0].row.id == file->unsyncable_id);
+	if (replaces && file->passthrough)
+		return -EAGAIN;
 
 	struct copy row = transfer->row;
 	row.state = COPY_CURRENT;
@@ -415,6 +460,8 @@ int transfer_file(struct file *file, struct member *target, const struct caller 
 	                         &(struct transfer_config){.target = target, .caller = caller, .replaces = true});
 	if (!err)
 		err = transfer_fill(&transfer);
+	if (!err)
+		err = transfer_prepare(&transfer, 1);
 	if (!err)
 		err = transfer_verify(&transfer);
 	if (!err)

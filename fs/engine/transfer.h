@@ -1,5 +1,5 @@
 /*
- * Giving a file one more current copy while it stays in use. The steps are begin, fill, verify and commit, and
+ * Giving a file one more current copy while it stays in use. The steps are begin, fill, prepare, verify and commit, and
  * then transfer_end whatever happened. Call them without any lock.
  *
  * Any step may return -EAGAIN: the file changed in a way that the new copy could not follow. Nothing is wrong then,
@@ -8,6 +8,8 @@
 #pragma once
 
 #include "fs/engine/hasher.h"
+
+#define TRANSFER_MOST_TOGETHER 64
 
 /* Told of each piece that is written or read back. It may wait, and returns 0 or the error that ends the transfer. */
 typedef int transfer_pace(void *context, int64_t bytes, bool written);
@@ -33,6 +35,7 @@ struct transfer {
 	struct mirror mirror;
 	bool mirrored;
 	bool unmarked;
+	bool synced; /* with others, and dropped from the cache */
 	int64_t source_id;     /* the one copy that it reads */
 	int64_t size;          /* when it began; the mirror brings all beyond */
 	uint64_t change_count; /* likewise */
@@ -45,11 +48,14 @@ struct transfer {
 /* Returns -EALREADY if the file needs no copy on the target. `transfer` must stay where it is until it ends. */
 int transfer_begin(struct transfer *transfer, struct file *file, const struct transfer_config *config);
 int transfer_fill(struct transfer *transfer);
-/* Makes the new copy's row durable, and removes its pending mark. It saves syncs to do that for many at once. */
-int transfer_unmark(struct transfer *transfer);
-/* Does that, syncs the new copy, and compares what the disk returns with the file. */
+/*
+ * For up to TRANSFER_MOST_TOGETHER that are filled and have one target: makes their rows durable, removes their pending
+ * marks, and stamps the target.
+ */
+int transfer_prepare(struct transfer *transfers, size_t count);
+/* Syncs the new copy, and compares what the disk returns with the file. */
 int transfer_verify(struct transfer *transfer);
-/* The vnode's directory on the target must have been synced since transfer_unmark. Sync its manifest afterwards. */
+/* The vnode's directory on the target must have been synced since transfer_prepare. Sync its manifest afterwards. */
 int transfer_commit(struct transfer *transfer);
 void transfer_end(struct transfer *transfer);
 

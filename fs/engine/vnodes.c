@@ -32,7 +32,7 @@ static int insert(struct engine *engine, const struct vnode_row *row, struct vno
 	*vnode = engine->vnodes[row->id] = malloc(sizeof(**vnode));
 	if (!*vnode)
 		return -ENOMEM;
-	**vnode = (struct vnode){.id = row->id, .home = home, .used_s = -HUGE_VAL};
+	**vnode = (struct vnode){.id = row->id, .home = home, .streak_end_s = -HUGE_VAL, .used_s = -HUGE_VAL};
 	return 0;
 }
 
@@ -73,9 +73,16 @@ static int find_open(struct engine *engine, uint32_t slot, struct vnode_row *ope
 static int find_open_for_path(struct engine *engine, int64_t parent, const char *name, struct vnode_row *open)
 {
 	CATALOG_GUARD(engine->catalog);
-	AUTO_FREE char *path = NULL;
-	int err = entries_path(engine->catalog, parent, name, &path);
-	return err ? err : find_open(engine, ring_slot(&catalog_identity(engine->catalog)->ring, path), open);
+	const struct ring *ring = &catalog_identity(engine->catalog)->ring;
+	if (parent != engine->last_directory) {
+		AUTO_FREE char *path = NULL;
+		int err = entries_path(engine->catalog, parent, name, &path);
+		if (err)
+			return err;
+		engine->last_slot = ring_slot(ring, path);
+		engine->last_directory = ring->key == RING_KEY_DIR ? parent : 0;
+	}
+	return find_open(engine, engine->last_slot, open);
 }
 
 static int open_successor(struct engine *engine, const struct vnode_row *seen, int disk, int64_t *id)
@@ -124,8 +131,8 @@ void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *d
 	const struct vnode *vnode = find(engine, id);
 	description->unused_s = vnode ? engine_now_s(engine) - vnode->used_s : HUGE_VAL;
 	if (vnode) {
-		description->streak_s =
-			description->unused_s < engine->config.idle_s ? vnode->used_s - vnode->streak_start_s : 0;
+		bool lasts = engine_now_s(engine) - vnode->streak_end_s < engine->config.idle_s;
+		description->streak_s = lasts ? vnode->streak_end_s - vnode->streak_start_s : 0;
 		description->forecast = forecast_make(&vnode->meter.history);
 		description->held = engine_now_s(engine) < vnode->held_until_s;
 	}

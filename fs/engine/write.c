@@ -2,11 +2,13 @@
 #include "fs/engine/write.h"
 
 #include "fs/disk/errand.h"
+#include "fs/disk/pending.h"
 #include "fs/engine/archive.h"
 #include "fs/engine/contents.h"
 #include "fs/engine/health.h"
 #include "fs/engine/load.h"
 #include "fs/engine/members.h"
+#include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
 #include "fs/engine/redirect.h"
 #include "fs/engine/room.h"
@@ -16,7 +18,6 @@
 #include <linux/falloc.h>
 #include <utlist.h>
 
-#define BLOCK_BYTES 4096
 /* How often a change is tried while other writers take the space that was freed for it. */
 #define MAX_ATTEMPTS 32
 
@@ -26,9 +27,11 @@ struct attempt {
 	const struct change *change;
 	struct member *member; /* the disk that it went to */
 	size_t written;
+	bool yielded; /* the disk had room, but only what is kept for a blind file */
+	bool insists; /* and no other has any */
 };
 
-static void fail_mirrors(struct file *file)
+void write_fail_mirrors(struct file *file)
 {
 	GUARD(&file->mirror_lock);
 	struct mirror *mirror;
@@ -64,7 +67,7 @@ static int empty(struct file *file)
 	if (err)
 		return err;
 
-	fail_mirrors(file);
+	write_fail_mirrors(file);
 	file_set_written(file, false, 0, 0, (struct timespec){0});
 	return 0;
 }
@@ -114,6 +117,26 @@ static int why_no_disk(const struct engine *engine)
 	return err;
 }
 
+/* In a run of new files the client is as likely to be caught by a hang in its next write, and is spared an errand. */
+static int create_backing(struct file *file, const struct attempt *attempt, const struct backing_name *name)
+{
+	struct member *member = attempt->member;
+	bool in_a_run = watch_has_just_created(member->watch) && !member_is_failing(member);
+	double wait_s = in_a_run ? 0 : wait_for_first_copy_s(member, needed_bytes(attempt->change));
+	power_access(member, attempt->caller, file->ino);
+	int fd;
+	if (in_a_run) {
+		file->waited_on = member;
+		WATCH(member->watch, WATCH_QUICK);
+		fd = pending_create(member->disk, name);
+	} else {
+		fd = errand_create(member->disk, name, wait_s);
+	}
+	if (fd >= 0)
+		watch_note_creation(member->watch);
+	return fd;
+}
+
 /*
  * The row comes before the file, so that the daemon's death leaves no file that the ledger does not know. After a
  * power cut its pending mark tells. Returns -EAGAIN if the disk fails, and another may not.
@@ -141,10 +164,8 @@ static int create_first_copy(struct file *file, struct attempt *attempt)
 	if (err)
 		return err;
 
-	double wait_s = wait_for_first_copy_s(attempt->member, needed_bytes(attempt->change));
-	power_access(attempt->member, attempt->caller, file->ino);
 	struct backing_name name = backing_name_of(&row);
-	int fd = errand_create(attempt->member->disk, &name, wait_s);
+	int fd = create_backing(file, attempt, &name);
 	if (fd < 0) {
 		health_note(attempt->member, fd);
 		bool may_retry = fd == -ETIMEDOUT || (!last_resort && member_is_failing(attempt->member));
@@ -256,6 +277,40 @@ static int begin_writing(struct file *file, struct attempt *attempt)
 	return err;
 }
 
+int write_begin(struct file *file, const struct caller *caller)
+{
+	struct attempt attempt = {.caller = caller, .change = &(struct change){.kind = CHANGE_WRITE}};
+	int err = file->engine->config.read_only ? -EROFS : begin_writing(file, &attempt);
+	return err == -EAGAIN || err == -ENODEV || err == -ETIMEDOUT ? -EIO : err;
+}
+
+int write_set_mtime(struct file *file, const struct caller *caller, struct timespec mtime)
+{
+	struct file_copy *copy = &file->copies[0];
+	int fd = file_access_copy(file, copy, caller);
+	if (fd < 0)
+		return fd;
+	file->waited_on = copy->member;
+	WATCH(copy->member->watch, WATCH_QUICK);
+	return backing_set_mtime(fd, mtime);
+}
+
+void write_drop_empty_copy(struct file *file)
+{
+	if (file->writing && !file->size && !file->bytes)
+		empty(file);
+}
+
+/* Whether the file would grow into the room that is kept for another, which cannot leave the disk. */
+static bool must_yield(const struct file *file, struct attempt *attempt)
+{
+	const struct change *change = attempt->change;
+	attempt->yielded = !attempt->insists && !file->passthrough && change->offset + change->length > file->size &&
+	                   passthrough_promised_bytes(attempt->member) &&
+	                   !space_is_ample(attempt->member, needed_bytes(change));
+	return attempt->yielded;
+}
+
 /* A fallocate that fails half-way keeps what it got, so one that cannot fit is not tried. */
 static bool cannot_fit(const struct file *file, const struct attempt *attempt)
 {
@@ -288,9 +343,8 @@ static int change_and_wait(struct file *file, const struct change *change, size_
 	struct backing_status status;
 	if (backing_stat(copy->fd, &status))
 		status = (struct backing_status){.size = size_after(file, change, err, *written), .bytes = file->bytes};
-	/* XFS allocates ahead of a growing file, and gives that back later without a word. */
-	if (change->kind != CHANGE_ALLOCATE && status.size < INT64_MAX - BLOCK_BYTES)
-		status.bytes = MIN(status.bytes, MAX(roundup(status.size, BLOCK_BYTES), file->bytes));
+	if (change->kind != CHANGE_ALLOCATE)
+		status.bytes = file_bytes_of(file, &status);
 
 	file->change_count++;
 	file->atime_checked = false;
@@ -317,6 +371,7 @@ static int try_change(struct file *file, struct attempt *attempt)
 	const struct change *change = attempt->change;
 	wake_for_change(file, attempt);
 	FILE_WRITE_GUARD(file);
+	passthrough_follow(file);
 	int err = begin_writing(file, attempt);
 	if (err)
 		return err;
@@ -325,7 +380,7 @@ static int try_change(struct file *file, struct attempt *attempt)
 	int fd = file_access_copy(file, &file->copies[0], attempt->caller);
 	if (fd < 0)
 		return fd;
-	if (cannot_fit(file, attempt))
+	if (cannot_fit(file, attempt) || must_yield(file, attempt))
 		return -ENOSPC;
 
 	size_t written = 0;
@@ -334,7 +389,7 @@ static int try_change(struct file *file, struct attempt *attempt)
 	if (written)
 		load_note(file, attempt->member, change->offset, (int64_t)written, true);
 	if (err)
-		fail_mirrors(file);
+		write_fail_mirrors(file);
 	else
 		change_mirrors(file, change);
 	/* Other errors can be the change's own, such as a mode that the filesystem lacks. */
@@ -349,7 +404,10 @@ static int spill(struct file *file, const struct attempt *attempt)
 	bool still_there = file_copy_on(file, attempt->member);
 	int64_t bytes = file->bytes;
 	bool empty_file = !file->copy_count;
+	bool tied = file->passthrough;
 	file_unlock(&file);
+	if (tied)
+		return -ENOSPC;
 	if (!still_there)
 		return empty_file ? -ENOSPC : 0;
 
@@ -370,6 +428,7 @@ static int change_file(struct file *file, const struct caller *caller, const str
 	int err;
 	for (int count = 1;; count++) {
 		attempt.member = NULL;
+		attempt.yielded = false;
 		while ((err = try_change(file, &attempt)) == -ETIMEDOUT)
 			health_pause();
 		if (err == -EAGAIN && count < MAX_ATTEMPTS)
@@ -381,8 +440,11 @@ static int change_file(struct file *file, const struct caller *caller, const str
 		/* Once more even if nothing was removed, because another thread may just have made room. */
 		bool first = reclaimed != attempt.member;
 		reclaimed = attempt.member;
-		if (!space_reclaim(attempt.member, needed_bytes(change), SPACE_ANY) && !first && spill(file, &attempt))
+		if (space_reclaim(attempt.member, needed_bytes(change), SPACE_ANY) || first || !spill(file, &attempt))
+			continue;
+		if (!attempt.yielded)
 			break;
+		attempt.insists = true;
 	}
 	*written = attempt.written;
 	return err == -EAGAIN || err == -ENODEV ? -EIO : err;
@@ -411,15 +473,18 @@ int engine_allocate(UNUSED struct engine *engine, const struct caller *caller, s
 static int truncate_in_catalog(struct file *file, int64_t size)
 {
 	FILE_WRITE_GUARD(file);
+	passthrough_follow(file);
 	if (size == 0)
 		file->lost_end = false;
 	if (size == 0 && (file->copy_count || file->size)) {
 		file->replaced = true;
+		if (file->passthrough)
+			return 1;
 		int err = empty(file);
 		return room_make(file->engine, err) ? empty(file) : err;
 	}
 	/* At the same size there is still space beyond the end to give back. */
-	return size != file->size || file->bytes - BLOCK_BYTES >= size;
+	return size != file->size || file->bytes - FILE_BLOCK_BYTES >= size;
 }
 
 int write_truncate(struct file *file, const struct caller *caller, int64_t size)

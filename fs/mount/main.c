@@ -112,7 +112,9 @@ static int run(const struct options *options, struct error *error)
 
 	struct clock clock;
 	clock_init(&clock, options->speedup);
-	struct mount mount = {.state_dir = state_dir, .snapshots_lock = PTHREAD_MUTEX_INITIALIZER};
+	struct mount mount = {.state_dir = state_dir,
+	                      .passthrough = options->engine.passthrough,
+	                      .snapshots_lock = PTHREAD_MUTEX_INITIALIZER};
 	err = open_pool(&mount.engine, options, state_dir, &clock, error);
 	if (!err)
 		err = serve(&mount, options, &clock, mount_point, ready_fd, error);

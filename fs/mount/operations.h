@@ -14,6 +14,11 @@ void operations_add_names(struct fuse_lowlevel_ops *operations);
 void operations_add_attributes(struct fuse_lowlevel_ops *operations);
 void operations_add_contents(struct fuse_lowlevel_ops *operations);
 
+/* Opens a file of the pool, and fills in `info` for the answer. */
+int operations_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info, bool creates);
+/* `request` is NULL if the answer to the open could not be sent. */
+void operations_release(struct mount *mount, fuse_req_t request, fuse_ino_t ino, const struct fuse_file_info *info);
+
 struct mount *request_mount(fuse_req_t request);
 struct engine *request_engine(fuse_req_t request);
 struct caller request_caller(fuse_req_t request, const char *operation);

@@ -2,6 +2,7 @@
 #include "fs/engine/admin.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/protocol.h"
+#include "fs/mount/setid.h"
 #include "fs/mount/stats.h"
 
 #include <limits.h>
@@ -25,44 +26,10 @@ static void on_getattr(fuse_req_t request, fuse_ino_t ino, UNUSED struct fuse_fi
 	reply_attributes(request, err, &inode);
 }
 
-static bool caller_in_group(fuse_req_t request, gid_t group)
-{
-	if (fuse_req_ctx(request)->gid == group)
-		return true;
-	AUTO_FREE gid_t *groups = calloc(NGROUPS_MAX, sizeof(*groups));
-	int count = groups ? fuse_req_getgroups(request, NGROUPS_MAX, groups) : 0;
-	for (int i = 0; i < MIN(count, NGROUPS_MAX); i++)
-		if (groups[i] == group)
-			return true;
-	return false;
-}
-
-/* Whether the inode has the set-group-id bit, and the caller is neither root nor in its group. */
-static bool may_not_keep_setgid(fuse_req_t request, fuse_ino_t ino, struct inode *inode)
-{
-	return fuse_req_ctx(request)->uid != 0 &&
-	       !engine_get_attributes(request_engine(request), (int64_t)ino, inode) && (inode->mode & S_ISGID) &&
-	       !caller_in_group(request, inode->gid);
-}
-
-/*
- * The kernel clears the set-group-id bit of a FUSE file only if its group may execute it. ext4 also clears it when
- * someone outside the group truncates it, changes its owner, or writes to it; a write shows as a change of nothing.
- */
-static void drop_setgid_as_ext4_does(fuse_req_t request, fuse_ino_t ino, struct stat *wanted, int *fields)
-{
-	bool only_times = (*fields & (FUSE_SET_ATTR_ATIME | FUSE_SET_ATTR_MTIME)) && !(*fields & FUSE_SET_ATTR_SIZE);
-	struct inode inode;
-	if (only_times || !may_not_keep_setgid(request, ino, &inode) || S_ISDIR(inode.mode))
-		return;
-	wanted->st_mode = (*fields & FUSE_SET_ATTR_MODE ? wanted->st_mode : inode.mode) & ~(mode_t)S_ISGID;
-	*fields |= FUSE_SET_ATTR_MODE;
-}
-
 static void on_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *wanted, int fields,
                        UNUSED struct fuse_file_info *info)
 {
-	drop_setgid_as_ext4_does(request, ino, wanted, &fields);
+	int err = stats_owns(ino) ? -EROFS : setid_amend(request, ino, wanted, &fields);
 	if (fields & FUSE_SET_ATTR_ATIME_NOW)
 		wanted->st_atim.tv_nsec = UTIME_NOW;
 	if (fields & FUSE_SET_ATTR_MTIME_NOW)
@@ -78,22 +45,20 @@ static void on_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *wanted, 
 
 	struct caller caller = request_caller(request, "truncate");
 	struct inode inode;
-	int err = stats_owns(ino)
-	                  ? -EROFS
-	                  : engine_set_attributes(request_engine(request), &caller, (int64_t)ino, &change, &inode);
+	if (!err)
+		err = engine_set_attributes(request_engine(request), &caller, (int64_t)ino, &change, &inode);
 	reply_attributes(request, err, &inode);
 }
 
 static void on_setxattr(fuse_req_t request, fuse_ino_t ino, const char *name, const char *value, size_t size, int flags)
 {
 	/* An ACL acts as chmod does on the set-group-id bit. The kernel has a flag to say so, which libfuse drops. */
-	struct inode inode;
 	struct xattr_change change = {.name = name,
 	                              .value = value,
 	                              .size = size,
 	                              .flags = flags,
 	                              .drop_setgid = !strcmp(name, XATTR_ACCESS_ACL) &&
-	                                             may_not_keep_setgid(request, ino, &inode)};
+	                                             setid_may_not_keep_group_bit(request, ino)};
 	reply_status(request,
 	             stats_owns(ino) ? -EROFS : engine_set_xattr(request_engine(request), (int64_t)ino, &change));
 }

@@ -1,44 +1,59 @@
 /* Operations on open files. There is no flush: libfuse answers ENOSYS, and the kernel stops sending it. */
 #include "fs/engine/contents.h"
 #include "fs/mount/operations.h"
+#include "fs/mount/port.h"
 #include "fs/mount/recorder.h"
+#include "fs/mount/splice.h"
 #include "fs/mount/stats.h"
 
 #include <fcntl.h>
 
-static void release(struct mount *mount, fuse_ino_t ino, const struct fuse_file_info *info)
+int operations_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info, bool creates)
 {
+	struct caller caller = request_caller(request, "open");
+	struct opening opening = {.flags = info->flags, .creates = creates, .port = port_of(request)};
+	struct file *file = NULL;
+	int id = engine_open_handle(request_engine(request), &caller, (int64_t)ino, &opening, &file);
+	if (id < 0)
+		return id;
+	handle_set(info, file);
+	port_describe_handle(info, id);
+	return 0;
+}
+
+void operations_release(struct mount *mount, fuse_req_t request, fuse_ino_t ino, const struct fuse_file_info *info)
+{
+	struct opening opening = {.flags = info->flags};
+	if (request)
+		opening.port = port_of(request);
 	if (stats_owns(ino))
 		stats_release(mount, handle_get(info));
 	else
-		engine_close_file(mount->engine, handle_get(info), (info->flags & O_ACCMODE) != O_RDONLY);
+		engine_close_handle(mount->engine, handle_get(info), &opening);
+}
+
+static int open_stats(struct mount *mount, fuse_ino_t ino, struct fuse_file_info *info)
+{
+	struct stats_snapshot *snapshot = NULL;
+	int err = (info->flags & O_ACCMODE) == O_RDONLY ? stats_open(mount, ino, &snapshot) : -EROFS;
+	handle_set(info, snapshot);
+	info->direct_io = true;
+	return err;
 }
 
 static void on_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info)
 {
 	struct mount *mount = request_mount(request);
-	int err;
-	if (stats_owns(ino)) {
-		struct stats_snapshot *snapshot = NULL;
-		err = (info->flags & O_ACCMODE) == O_RDONLY ? stats_open(mount, ino, &snapshot) : -EROFS;
-		handle_set(info, snapshot);
-		info->direct_io = true;
-	} else {
-		struct file *file = NULL;
-		err = engine_open_file(mount->engine, (int64_t)ino, &file);
-		handle_set(info, file);
-		info->keep_cache = true;
-	}
-
+	int err = stats_owns(ino) ? open_stats(mount, ino, info) : operations_open(request, ino, info, false);
 	if (err)
 		reply_status(request, err);
 	else if (fuse_reply_open(request, info)) /* the kernel never got it */
-		release(mount, ino, info);
+		operations_release(mount, NULL, ino, info);
 }
 
 static void on_release(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info)
 {
-	release(request_mount(request), ino, info);
+	operations_release(request_mount(request), request, ino, info);
 	reply_status(request, 0);
 }
 
@@ -53,12 +68,19 @@ static void on_read(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offse
 {
 	struct mount *mount = request_mount(request);
 	struct caller caller = request_caller(request, "read");
+	double start_s = recorder_now_s(mount->recorder);
+	size_t spliced = stats_owns(ino) ? 0 : splice_read(mount, &caller, handle_get(info), size, offset);
+	if (spliced) {
+		record(mount, info, start_s, offset, (ssize_t)spliced, false);
+		splice_answer(mount, request, spliced);
+		return;
+	}
+
 	AUTO_FREE char *buffer = malloc(size);
 	ssize_t count = -ENOMEM;
 	if (buffer && stats_owns(ino)) {
 		count = stats_read(mount, handle_get(info), buffer, size, offset);
 	} else if (buffer) {
-		double start_s = recorder_now_s(mount->recorder);
 		count = engine_read(mount->engine, &caller, handle_get(info), buffer, size, offset);
 		record(mount, info, start_s, offset, count, false);
 	}

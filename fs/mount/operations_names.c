@@ -1,5 +1,4 @@
 /* Operations on names and directories. */
-#include "fs/engine/contents.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/stats.h"
 
@@ -66,7 +65,7 @@ static void on_symlink(fuse_req_t request, const char *target, fuse_ino_t parent
 
 static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode, struct fuse_file_info *info)
 {
-	struct engine *engine = request_engine(request);
+	struct mount *mount = request_mount(request);
 	struct inode inode;
 	int err = make(request, parent, name, (struct new_inode){.mode = S_IFREG | (mode & ALLPERMS)}, &inode);
 	if (err) {
@@ -74,19 +73,16 @@ static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
 		return;
 	}
 
-	struct file *file;
-	err = engine_open_file(engine, inode.ino, &file);
+	err = operations_open(request, (fuse_ino_t)inode.ino, info, true);
 	if (err) {
-		engine_forget(engine, inode.ino, 1);
+		engine_forget(mount->engine, inode.ino, 1);
 		reply_status(request, err);
 		return;
 	}
-	handle_set(info, file);
-	info->keep_cache = true;
 	struct fuse_entry_param entry = inode_to_entry(&inode);
 	if (fuse_reply_create(request, &entry, info)) {
-		engine_close_file(engine, file, false);
-		engine_forget(engine, inode.ino, 1);
+		operations_release(mount, NULL, entry.ino, info);
+		engine_forget(mount->engine, inode.ino, 1);
 	}
 }
 

@@ -3,6 +3,7 @@
 #include "base/arguments.h"
 #include "base/cleanup.h"
 #include "base/units.h"
+#include "fs/mount/port.h"
 #include "placement/governor.h"
 
 #include <fuse_opt.h>
@@ -34,13 +35,15 @@ static const char usage[] =
 	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
 	"      trace=FILE       record every read and write there, for lullsim trace\n"
 	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
-	"      active_watts=W, standby_watts=W, spinup_joules=J, passthrough=auto|off\n"
+	"      active_watts=W, standby_watts=W, spinup_joules=J, passthrough=auto|on|off\n"
 	"      allow_other, ro, noatime, nosuid, nodev, noexec and others; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
 
 const char *const options_methods[] = {
 	[DRIVE_AUTO] = "auto", [DRIVE_ATA] = "ata", [DRIVE_SCSI] = "scsi", [DRIVE_NONE] = "none", NULL};
 const char *const options_replicas[] = {
 	[POLICY_NO_REPLICAS] = "off", [POLICY_OVERLOAD_REPLICAS] = "overload", [POLICY_HOT_REPLICAS] = "hot", NULL};
+const char *const options_passthrough[] = {
+	[PASSTHROUGH_OFF] = "off", [PASSTHROUGH_AUTO] = "auto", [PASSTHROUGH_ON] = "on", NULL};
 
 /* Each setter returns whether the value is good. */
 
@@ -172,9 +175,11 @@ static bool set_spin_up_joules(struct options *options, const char *value)
 	       options->engine.energy.spin_up_j <= MAX_ENERGY;
 }
 
-static bool set_passthrough(UNUSED struct options *options, const char *value)
+static bool set_passthrough(struct options *options, const char *value)
 {
-	return !strcmp(value, "auto") || !strcmp(value, "off");
+	int mode = find_word(value, options_passthrough);
+	options->engine.passthrough = (enum passthrough_mode)MAX(mode, 0);
+	return mode >= 0;
 }
 
 static const struct {
@@ -198,7 +203,7 @@ static const struct {
 	{"active_watts", set_active_watts, "a number"},
 	{"standby_watts", set_standby_watts, "a number"},
 	{"spinup_joules", set_spin_up_joules, "a number"},
-	{"passthrough", set_passthrough, "auto or off; this version has no kernel passthrough"},
+	{"passthrough", set_passthrough, "auto, on or off"},
 };
 
 static const char *const fuse_flags[] = {"allow_other", "allow_root", "auto_unmount", "default_permissions",
@@ -214,6 +219,8 @@ static int apply_flag(struct options *options, const char *name, struct error *e
 		options->engine.drive.no_query = true;
 		return 0;
 	}
+	if (!strcmp(name, "sync") || !strcmp(name, "async"))
+		options->sync = !strcmp(name, "sync");
 	if (!strcmp(name, "noatime"))
 		options->engine.no_atime = true;
 	if (!strcmp(name, "atime") || !strcmp(name, "relatime")) {
@@ -252,12 +259,27 @@ static int apply_list(struct options *options, const char *list, struct error *e
 	return err;
 }
 
+static int check_passthrough(struct options *options, struct error *error)
+{
+	const char *obstacle = port_obstacle();
+	if (options->trace)
+		obstacle = "trace= has to see every read and write";
+	if (options->sync)
+		obstacle = "the kernel would not honour the option sync";
+	if (obstacle && options->engine.passthrough == PASSTHROUGH_ON)
+		return error_set(error, -EINVAL, "cannot have passthrough=on: %s", obstacle);
+	if (obstacle)
+		options->engine.passthrough = PASSTHROUGH_OFF;
+	return 0;
+}
+
 int options_parse(struct options *options, int argc, char **argv, struct error *error)
 {
 	static const struct option known[] = {{"foreground", no_argument, NULL, 'f'}, ARGUMENTS_COMMON};
 	const struct arguments arguments = {
 		.argc = argc, .argv = argv, .letters = "fo:", .known = known, .usage = usage};
 	*options = (struct options){.engine = engine_default_config(), .speedup = 1};
+	options->engine.passthrough = PASSTHROUGH_AUTO;
 
 	/* As on ext4, what root mounts honours set-id bits and device files. libfuse would turn both off. */
 	int err = apply_list(options, geteuid() ? "default_permissions" : "default_permissions,suid,dev", error);
@@ -269,6 +291,8 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 		options->foreground |= letter == 'f';
 		err = letter == 'o' ? apply_list(options, optarg, error) : MIN(letter, 0);
 	}
+	if (!err)
+		err = check_passthrough(options, error);
 	if (err)
 		return err;
 	if (options->engine.energy.active_w <= options->engine.energy.standby_w)

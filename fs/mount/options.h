@@ -10,15 +10,17 @@ struct options {
 	bool done; /* --help or --version was answered */
 	struct engine_config engine;
 	bool replicas_given; /* otherwise the policy decides */
+	bool sync;           /* every write is to be synced */
 	char *program;       /* of power=exec: */
 	char *trace;         /* the absolute path of trace=, or NULL */
 	double speedup;
 	char *fuse; /* the options that libfuse and the kernel take, separated by commas */
 };
 
-/* The values of power= and of replicas=, by their enums. Each list ends with NULL. */
+/* The values of power=, replicas= and passthrough=, by their enums. Each list ends with NULL. */
 extern const char *const options_methods[];
 extern const char *const options_replicas[];
+extern const char *const options_passthrough[];
 
 /* The caller frees the options, after a failure too. */
 int options_parse(struct options *options, int argc, char **argv, struct error *error);

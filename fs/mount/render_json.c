@@ -19,9 +19,9 @@ static json_t *disk_json(const struct report *report, const struct disk_report *
 	json_t *power = json_pack("{ss sb sb si sI}", "power", disk->method, "ssd", disk->solid, "hub", disk->hub,
 	                          "spin_ups_last_day", disk->recent_spin_ups, "redirected_files",
 	                          WHOLE(usage->redirected_files));
-	json_t *more =
-		json_pack("{ss sI sf sf}", "health", render_disk_health(disk->health), "io_errors",
-	                  WHOLE(disk->io_errors), "read_index", disk->read_index, "write_index", disk->write_index);
+	json_t *more = json_pack("{sI ss sI sf sf}", "passthrough_files", WHOLE(disk->passthrough_files), "health",
+	                         render_disk_health(disk->health), "io_errors", WHOLE(disk->io_errors), "read_index",
+	                         disk->read_index, "write_index", disk->write_index);
 	int failures = json_object_update_new(object, power);
 	if (json_object_update_new(object, more) || failures)
 		json_decref(TAKE(object));

@@ -178,7 +178,7 @@ int render_config(const struct report *report, FILE *out)
 	TABLE_ROW(&table, "spinups", NUMBER(config->spin_up_budget));
 	TABLE_ROW(&table, "replicas", options_replicas[config->replicas]);
 	TABLE_ROW(&table, "redirect", !config->redirect ? "off" : config->hand_off ? "awake" : "on");
-	TABLE_ROW(&table, "passthrough", "off");
+	TABLE_ROW(&table, "passthrough", options_passthrough[config->passthrough]);
 	TABLE_ROW(&table, "speedup", units_decimal(report->speedup, 1).text);
 	return table_finish(&table, out);
 }

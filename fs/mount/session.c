@@ -3,32 +3,36 @@
 #include "base/cleanup.h"
 #include "base/log.h"
 #include "fs/mount/operations.h"
+#include "fs/mount/port.h"
+#include "fs/mount/setid.h"
+#include "fs/mount/splice.h"
 #include "fs/mount/stats.h"
+#include "fs/mount/workers.h"
 
 #include <stdio.h>
 #include <string.h>
 
-/*
- * A request that waits for a disk to spin up holds a thread, and a read holds one of the kernel's background slots
- * too. Both limits are so high that such requests cannot use them up. Threads start on demand, and end when idle.
- */
-#define MAX_THREADS 20000
-#define MAX_IDLE_THREADS 32
+/* A read that waits for a disk to spin up holds one of these. There are so many that such reads leave some. */
 #define MAX_BACKGROUND_REQUESTS 16384
 
-static void negotiate(UNUSED void *context, struct fuse_conn_info *connection)
+static void negotiate(void *context, struct fuse_conn_info *connection)
 {
+	struct mount *mount = context;
 	/*
 	 * Left out on purpose:
 	 * - WRITEBACK_CACHE: a write that returned has to survive the daemon's death.
-	 * - HANDLE_KILLPRIV and ATOMIC_O_TRUNC: without them the kernel decides when set-id bits go.
+	 * - ATOMIC_O_TRUNC: libfuse would not say whether such an open has to clear set-id bits.
+	 * - SPLICE_READ: it would cost every small request a second call.
 	 * - AUTO_INVAL_DATA: nothing changes a file behind the kernel's back.
 	 * - POSIX_LOCKS and FLOCK_LOCKS: the kernel keeps the locks itself.
 	 */
 	connection->want = connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
 	                                          FUSE_CAP_READDIRPLUS | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_POSIX_ACL |
-	                                          FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS);
+	                                          FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_SPLICE_WRITE);
 	connection->max_background = MAX_BACKGROUND_REQUESTS;
+	connection->max_write = WORKERS_MAX_WRITE_BYTES;
+	setid_negotiate(connection);
+	port_negotiate(mount->engine, mount->passthrough, connection);
 }
 
 static void log_for_libfuse(enum fuse_log_level level, const char *format, va_list args)
@@ -90,20 +94,15 @@ static void forget_cached(void *session, int64_t ino)
 
 int session_serve(struct mount *mount, struct error *error)
 {
-	int result = -ENOMEM;
-	struct fuse_loop_config *config = fuse_loop_cfg_create();
-	if (config) {
-		engine_on_change(mount->engine, forget_cached, mount->session);
-		fuse_loop_cfg_set_max_threads(config, MAX_THREADS);
-		fuse_loop_cfg_set_idle_threads(config, MAX_IDLE_THREADS);
-		result = fuse_session_loop_mt(mount->session, config);
-		fuse_loop_cfg_destroy(config);
+	engine_on_change(mount->engine, forget_cached, mount->session);
+	int err = setid_prepare(mount->session);
+	if (!err && !(err = splice_open(mount))) {
+		err = workers_serve(mount->session);
+		splice_close(mount);
 	}
 	engine_on_change(mount->engine, NULL, NULL);
 	fuse_session_unmount(mount->session);
 	free_session(mount);
 	stats_release_all(mount);
-
-	/* Above 0 it is the number of the signal that asked for the end. */
-	return result < 0 ? error_set_errno(error, result, "the FUSE session failed") : 0;
+	return err ? error_set_errno(error, err, "the FUSE session failed") : 0;
 }

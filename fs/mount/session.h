@@ -8,7 +8,10 @@
 struct mount {
 	struct engine *engine;
 	const char *state_dir;
+	enum passthrough_mode passthrough; /* as it was asked for */
 	struct fuse_session *session;
+	_Atomic bool has_answered;
+	pthread_key_t pipe_key;
 	struct recorder *recorder; /* NULL without trace= */
 
 	pthread_mutex_t snapshots_lock;

@@ -56,6 +56,11 @@ def run(*command, check=True, **options):
     return result
 
 
+def has_passthrough():
+    """Whether lullfs was built with a libfuse that has it, and may use it."""
+    return "passthrough" not in run(BIN / "lullfs", "-o", "passthrough=on", check=False).stderr
+
+
 def unavailable(reason):
     """On a developer's machine the test is skipped. In CI it fails."""
     raise AssertionError(reason) if os.environ.get("CI") else unittest.SkipTest(reason)

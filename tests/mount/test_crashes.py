@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 
-from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, checked, libc, main, read, run
+from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, checked, has_passthrough, libc, main, read, run
 from promises import BrokenPromise, Client
 
 KILLS = int(os.environ.get("LULLFS_KILLS", 10))
@@ -27,6 +27,7 @@ ROOM_KIB = {"ext4": (1000, 3000), "xfs": (3200, 6000), "btrfs": ()}
 SIZE_MIB = {"ext4": 24, "xfs": 300, "btrfs": 128}
 # On the fast clocks disks sleep, writes are redirected, and the keepers settle and sweep within a round.
 OPTIONS = [FAST, FAST, FAST + ",speedup=20", FAST + ",speedup=300,idle=10", "bandwidth=200k,speedup=2000,idle=100"]
+OPTIONS += [options + ",passthrough=on" for options in OPTIONS[1:4] if has_passthrough()]
 
 
 class Ordeal(PoolTest):

@@ -162,6 +162,36 @@ class Vanishing(DiskTest):
         self.assertEqual(pool.health(), ["ok", "ok"])
         self.assertSameBytes(read(self.only), data(SIZE, 4))
 
+    def test_an_image_from_before_a_disk_received_a_move_is_old_too(self):
+        pool = self.new_pool(2, ["--slots", "1000"])
+        path = pool.place("folder/file", pool.disks[0], data(SIZE))
+        pool.unmount()
+        shutil.copytree(pool.disks[1], image := self.root / "image")
+        pool.mount()
+        pool.move(path, pool.disks[1])
+        pool.unmount()
+        pool.disks[1].rename(self.root / "dead")
+        image.rename(pool.disks[1])
+        pool.mount()
+        self.assertEqual(pool.health(), ["ok", "missing"])
+        self.assertSameBytes(read(path), data(SIZE))
+
+    def test_a_disk_that_was_read_only_for_a_moment_goes_on_getting_snapshots(self):
+        run("mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk := self.directory("disk"))
+        self.addCleanup(run, "umount", disk)
+        pool = self.new_pool([disk])
+        pool.write("first", b"first")
+        pool.remount()
+        (pool.path / "folder").mkdir()
+        run("mount", "-o", "remount,ro", disk)
+        pool.command("sleep", pool.path, disk)
+        run("mount", "-o", "remount,rw", disk)
+        wait_for(lambda: pool.health() == ["ok"], "the disk")
+        before = (disk / ".lullfs/snapshot").read_bytes()
+        pool.write("second", b"second")
+        pool.command("sleep", pool.path, disk)
+        self.assertNotEqual((disk / ".lullfs/snapshot").read_bytes(), before)
+
     def test_disks_that_were_missing_at_the_mount_are_taken_back_at_each_others_paths(self):
         pool = self.fill(3)
         pool.remount()  # on a slow clock, so that the file is still marked at the crash

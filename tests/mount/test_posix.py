@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import itertools
 import os
 import shutil
 import signal
@@ -52,6 +53,44 @@ class Posix(PoolTest):
         for groups, expected in ([4321], stat.S_ISGID), ([], 0):
             as_user(lambda: run("setfacl", "-m", f"u:{len(groups) + 1}:r", file).returncode, groups=groups)
             self.assertEqual(file.stat().st_mode & stat.S_ISGID, expected)
+
+    def test_set_id_bits_go_as_on_ext4(self):
+        need_root()
+        roots = self.loop_disk("native", 16), self.new_pool(options="allow_other").path
+
+        def append(path):
+            with open(path, "ab") as file:
+                file.write(b"x")
+
+        def allocate(path):
+            with open(path, "r+b") as file:
+                os.posix_fallocate(file.fileno(), 0, 8192)
+
+        def outcome(path, mode, owner, uid, change):
+            path.write_bytes(b"contents")
+            os.chown(path, owner, 4321)
+            path.chmod(mode)
+            try:
+                as_user(lambda: change(path), uid=uid)
+            except PermissionError:
+                return "refused", oct(path.stat().st_mode)
+            return "done", oct(path.stat().st_mode)
+
+        changes = [append, allocate, lambda path: os.truncate(path, 1), lambda path: open(path, "wb").close(),
+                   lambda path: os.chown(path, -1, -1), lambda path: os.chown(path, -1, NOBODY), os.utime]
+        cases = itertools.product((0o6777, 0o6766), (0, NOBODY), (0, NOBODY), enumerate(changes))
+        for number, (mode, owner, uid, (kind, change)) in enumerate(cases):
+            with self.subTest(mode=oct(mode), owner=owner, uid=uid, change=kind):
+                native, pool = (outcome(root / f"file{number}", mode, owner, uid, change) for root in roots)
+                self.assertEqual(pool, native)
+
+    def test_a_new_file_in_a_renamed_directory_hashes_by_the_new_name(self):
+        pool = self.new_pool(mkfs=["--slots", "65536"])
+        vnode = pool.where(pool.write("new/first", b""))["vnode"]
+        shutil.rmtree(pool.path / "new")
+        self.assertNotEqual(pool.where(pool.write("old/second", b""))["vnode"], vnode)
+        (pool.path / "old").rename(pool.path / "new")
+        self.assertEqual(pool.where(pool.write("new/third", b""))["vnode"], vnode)
 
     def test_a_setuid_program_and_a_device_work_when_root_mounts(self):
         need_root()

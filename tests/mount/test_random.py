@@ -8,10 +8,12 @@ import mmap
 import os
 import random
 import stat
+import unittest
 import struct
 
 from harness import (KEEP_SIZE, PUNCH_HOLE, RENAME_EXCHANGE, RENAME_NOREPLACE, RENAME_WHITEOUT, SANITIZED, ZERO_RANGE,
-                     PoolTest, checked, data, describe_tree, evict_inodes, fallocate, libc, main, renameat2)
+                     PoolTest, checked, data, describe_tree, evict_inodes, fallocate, has_passthrough, libc, main,
+                     renameat2)
 
 SEEDS = [int(os.environ["LULLFS_SEED"])] if "LULLFS_SEED" in os.environ else [1, 2]
 OPERATIONS = int(os.environ.get("LULLFS_OPERATIONS", 5000 if SANITIZED else 12000))
@@ -270,13 +272,19 @@ class Random(PoolTest):
         self.assertEqual([name for name in WEIGHTS if not successes[name]], [])
 
     def test_a_pool_answers_as_ext4_does_while_its_vnodes_move(self):
+        self.compare_seeds("allow_other,bandwidth=100G,speedup=100", SEEDS)
+
+    @unittest.skipUnless(has_passthrough(), "this build has no passthrough")
+    def test_it_does_with_passthrough_too(self):
+        self.compare_seeds("allow_other,bandwidth=100G,speedup=100,passthrough=on", SEEDS[:1])
+
+    def compare_seeds(self, options, seeds):
         native = self.loop_disk("native", 512)
-        options = "allow_other,bandwidth=100G,speedup=100"
         pool = self.new_pool(mkfs=["--slots", "3", "--hash", "path"], options=options)
         anchors = [pool.write(f"anchors/{n}", b"x") for n in range(20)]
         self.assertEqual(len(pool.where(anchors[0].parent)["vnodes"]), 3)
 
-        for seed in SEEDS:
+        for seed in seeds:
             sides = [Side(root / f"seed{seed}") for root in (pool.path, native)]
             with contextlib.ExitStack() as stack:
                 for side in sides:

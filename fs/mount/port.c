@@ -1,0 +1,76 @@
+#include "fs/mount/port.h"
+
+#include "base/log.h"
+#include "fs/mount/operations.h"
+
+#ifdef FUSE_CAP_PASSTHROUGH
+
+const char *port_obstacle(void)
+{
+	return geteuid() ? "only root may use it" : NULL;
+}
+
+void port_negotiate(struct engine *engine, enum passthrough_mode mode, struct fuse_conn_info *connection)
+{
+	if (mode != PASSTHROUGH_OFF && (connection->capable & FUSE_CAP_PASSTHROUGH)) {
+		connection->want |= FUSE_CAP_PASSTHROUGH;
+		return;
+	}
+	if (mode == PASSTHROUGH_ON)
+		log_line(LOG_WARNING, "passthrough is off: it needs Linux 6.9 with CONFIG_FUSE_PASSTHROUGH");
+	engine_forgo_passthrough(engine);
+}
+
+static int attach(void *request, int fd)
+{
+	errno = 0;
+	int id = fuse_passthrough_open(request, fd);
+	if (id > 0)
+		return id;
+	if (errno == EPERM) {
+		log_line(LOG_WARNING, "passthrough is off: it needs CAP_SYS_ADMIN");
+		engine_forgo_passthrough(request_engine(request));
+	}
+	return -EIO;
+}
+
+static void detach(void *request, int id)
+{
+	fuse_passthrough_close(request, id);
+}
+
+struct passthrough_port port_of(fuse_req_t request)
+{
+	return (struct passthrough_port){attach, detach, request};
+}
+
+/* A passthrough handle drops the kernel's cache of the file, and nothing fills it while there is one. */
+void port_describe_handle(struct fuse_file_info *info, int id)
+{
+	info->backing_id = id;
+	info->keep_cache = !id;
+}
+
+#else
+
+const char *port_obstacle(void)
+{
+	return "lullfs was built with a libfuse before 3.17";
+}
+
+void port_negotiate(struct engine *engine, UNUSED enum passthrough_mode mode, UNUSED struct fuse_conn_info *connection)
+{
+	engine_forgo_passthrough(engine);
+}
+
+struct passthrough_port port_of(UNUSED fuse_req_t request)
+{
+	return (struct passthrough_port){0};
+}
+
+void port_describe_handle(struct fuse_file_info *info, UNUSED int id)
+{
+	info->keep_cache = true;
+}
+
+#endif

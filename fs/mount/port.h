@@ -1,0 +1,18 @@
+/* Kernel passthrough as libfuse offers it, from version 3.17 on. With an older one nothing passes through. */
+#pragma once
+
+#include "fs/engine/contents.h"
+
+#include <fuse_lowlevel.h>
+
+/* Why this program cannot have passthrough, or NULL if that is up to the kernel. */
+const char *port_obstacle(void);
+
+/* Asks the kernel for it, or tells the engine that there is none. */
+void port_negotiate(struct engine *engine, enum passthrough_mode mode, struct fuse_conn_info *connection);
+
+/* It works until the request is answered. */
+struct passthrough_port port_of(fuse_req_t request);
+
+/* Makes the answer to an open say what engine_open_handle has returned. */
+void port_describe_handle(struct fuse_file_info *info, int id);

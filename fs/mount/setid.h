@@ -1,0 +1,17 @@
+/*
+ * Set-id bits, which go when a file is written, truncated or given away. The daemon clears them itself
+ * (HANDLE_KILLPRIV_V2), since otherwise the kernel asks for the file's capabilities before every write.
+ */
+#pragma once
+
+#include "fs/mount/operations.h"
+
+/* These two ask the kernel for that. The first comes between mounting a session and serving it. */
+int setid_prepare(struct fuse_session *session);
+void setid_negotiate(struct fuse_conn_info *connection);
+
+/* Adds to a setattr the change of mode that ext4 would make with it. Returns -EPERM where ext4 would. */
+int setid_amend(fuse_req_t request, fuse_ino_t ino, struct stat *wanted, int *fields);
+
+/* Whether the inode has the set-group-id bit, and the caller is neither root nor in its group. */
+bool setid_may_not_keep_group_bit(fuse_req_t request, fuse_ino_t ino);

@@ -1,0 +1,250 @@
+"""Kernel passthrough: where it is used, and that the pool stays right about files whose I/O it does not see."""
+
+import contextlib
+import ctypes
+import mmap
+import os
+import signal
+import stat
+import threading
+
+from harness import (BIN, KIB, MIB, PoolTest, as_user, data, has_passthrough, libc, main, need_root, read, run,
+                     unavailable, wait_for)
+
+ON = "bandwidth=100G,passthrough=on,allow_other"
+# With this bandwidth a file is large from 10 kB on, and 10 MB is room enough.
+AUTO = "bandwidth=1M,policy=static"
+BUILT_IN = has_passthrough()
+
+
+class Options(PoolTest):
+    def refusal(self, options):
+        pool = self.new_pool(options=None)
+        result = run(BIN / "lullfs", pool.state, pool.path, "-o", options, check=False)
+        self.assertEqual(result.returncode, 2)
+        return result.stderr
+
+    def test_on_is_refused_beside_a_trace(self):
+        self.assertIn("trace= has to see every read", self.refusal(f"passthrough=on,trace={self.root}/trace"))
+
+    def test_on_is_refused_beside_sync(self):
+        self.assertIn("the option sync", self.refusal("sync,passthrough=on"))
+
+    def test_the_config_says_what_is_in_effect(self):
+        need_root()
+        config = (self.new_pool().path / ".stats/config").read_text()
+        rows = dict(line.split(maxsplit=1) for line in config.splitlines())
+        self.assertEqual(rows["passthrough"], "auto" if BUILT_IN else "off")
+
+
+class PassthroughTest(PoolTest):
+    def setUp(self):
+        super().setUp()
+        need_root()
+
+    def count(self):
+        return sum(disk["passthrough_files"] for disk in self.pool.stats()["disks"])
+
+    def await_count(self, count):
+        wait_for(lambda: self.count() == count, f"{count} files with passthrough")
+
+    def start(self, options=ON, disks=3):
+        self.pool = self.new_pool(disks, options=options)
+        if "passthrough off" in " ".join((self.pool.path / ".stats/config").read_text().split()):
+            unavailable("this test needs a kernel with FUSE passthrough")
+        return self.pool
+
+    def assertClean(self):
+        self.pool.unmount()
+        run(BIN / "fsck.lullfs", "--verify", self.pool.state)
+
+
+class On(PassthroughTest):
+    def test_reads_and_writes_need_no_daemon(self):
+        pool = self.start()
+        file = self.open(path := pool.write("file", data(MIB)), os.O_RDWR)
+        os.pwrite(file.fileno(), b"first", 0)  # for which the kernel asks once about capabilities
+        seen = []
+
+        def work():
+            os.pwrite(file.fileno(), b"second", MIB)
+            seen.append(os.pread(file.fileno(), 9, MIB - 3))
+
+        pool.daemon.send_signal(signal.SIGSTOP)
+        try:
+            (thread := threading.Thread(target=work)).start()
+            wait_for(lambda: seen, "the reads and writes")
+        finally:
+            pool.daemon.send_signal(signal.SIGCONT)
+        thread.join()
+        self.assertEqual((seen, path.stat().st_size), ([data(MIB)[-3:] + b"second"], MIB + 6))
+
+    def test_size_and_times_follow_the_kernels_writes_and_last(self):
+        pool = self.start()
+        file = self.open(path := pool.path / "file", os.O_WRONLY | os.O_CREAT)
+        self.assertEqual(self.count(), 1)
+        os.utime(path, ns=(1, 2))
+        os.write(file.fileno(), data(100 * KIB))
+        self.assertGreater(path.stat().st_mtime_ns, 2)
+        os.utime(path, ns=(3, 4))
+        file.close()
+        self.await_count(0)
+        pool.remount("passthrough=off")
+        self.assertEqual((path.stat().st_size, path.stat().st_mtime_ns), (100 * KIB, 4))
+        self.assertSameBytes(read(path), data(100 * KIB))
+        self.assertClean()
+
+    def test_a_file_that_is_only_made_or_opened_gets_no_copy_and_keeps_its_mtime(self):
+        pool = self.start()
+        (pool.path / "empty").touch()
+        os.utime(path := pool.write("file", b"contents"), ns=(1, 2))
+        pool.move(path)
+        self.await_count(0)
+        self.open(path, os.O_RDWR)
+        self.assertEqual((self.count(), pool.current_copies(pool.path / "empty")), (1, {}))
+        pool.kill()
+        pool.mount(ON)
+        self.assertEqual((path.stat().st_mtime_ns, read(path)), (2, b"contents"))
+
+    def test_a_reader_sees_what_is_written_after_its_file_has_moved_and_been_emptied(self):
+        pool = self.start()
+        path = pool.write("file", b"old")
+        self.await_count(0)
+        reader, source = self.open(path, os.O_RDONLY), pool.home(path)
+        self.assertEqual(self.count(), 1)
+        pool.move(path)
+        self.assertEqual(len(pool.current_copies(path)), 2)
+        path.write_bytes(b"newer")
+        self.assertEqual((os.pread(reader.fileno(), 9, 0), list(pool.current_copies(path))), (b"newer", [source]))
+        reader.close()
+        self.assertClean()
+
+    def test_a_move_leaves_a_file_that_is_being_written_and_it_goes_home_later(self):
+        pool = self.start(ON + ",speedup=100,idle=1d")
+        other = pool.write("folder/other", b"other")
+        self.await_count(0)
+        file = self.open(path := pool.path / "folder/file", os.O_WRONLY | os.O_CREAT)
+        os.write(file.fileno(), b"before ")
+        source, target = pool.home(path), pool.other_disk(path)
+        pool.move(path, target)
+        os.write(file.fileno(), b"after")
+        self.assertEqual((list(pool.current_copies(path)), target in pool.current_copies(other)), ([source], True))
+        file.close()
+        self.await_count(0)
+        pool.move(path, target)
+        self.assertEqual(pool.current_copies(path)[target].read_bytes(), b"before after")
+        self.assertClean()
+
+    def test_a_mapping_that_outlives_its_handle_keeps_the_file_in_place(self):
+        pool = self.start(ON + ",speedup=100,idle=1d")
+        file = self.open(path := pool.write("file", bytes(8 * KIB)), os.O_RDWR)
+        # Python's own mmap would keep a handle.
+        libc.mmap.restype = ctypes.c_void_p
+        address = libc.mmap(None, ctypes.c_size_t(8 * KIB), mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_SHARED,
+                            file.fileno(), ctypes.c_long(0))
+        try:
+            file.close()
+            pool.move(path)
+            ctypes.memmove(address + 4 * KIB, b"mapped", 6)
+            self.assertEqual((len(pool.current_copies(path)), read(path)[4 * KIB:][:6]), (1, b"mapped"))
+        finally:
+            libc.munmap(ctypes.c_void_p(address), ctypes.c_size_t(8 * KIB))
+        self.await_count(0)
+        pool.move(path, target := pool.home(path))
+        self.assertEqual(pool.current_copies(path)[target].read_bytes()[4 * KIB:][:6], b"mapped")
+        self.assertClean()
+
+    def test_what_a_handle_writes_after_the_daemons_death_is_kept(self):
+        pool = self.start()
+        file = self.open(path := pool.path / "file", os.O_WRONLY | os.O_CREAT)
+        os.write(file.fileno(), b"before ")
+        pool.kill()
+        pool.mount("bandwidth=100G,passthrough=off,speedup=100,idle=1d")
+        os.write(file.fileno(), b"after")
+        with contextlib.suppress(OSError):  # its mount is gone
+            file.close()
+        self.await_count(0)
+        self.assertEqual(read(path), b"before after")
+        self.assertClean()
+
+    def test_an_open_wakes_no_disk(self):
+        pool = self.start()
+        path = pool.write("file", b"contents")
+        self.await_count(0)
+        for disk in pool.disks:
+            pool.command("sleep", pool.path, disk)
+        for name, flags in (path, os.O_RDONLY), (path, os.O_RDWR), (pool.path / "new", os.O_WRONLY | os.O_CREAT):
+            self.open(name, flags)
+        self.assertEqual((self.count(), pool.stats()["wakes"]), (0, []))
+
+    def test_another_users_write_clears_set_id_bits(self):
+        pool = self.start()
+        (path := pool.write("file", b"contents")).chmod(0o6777)
+        self.await_count(0)
+
+        def write():
+            with open(path, "r+b", buffering=0) as file:
+                file.write(b"x")
+
+        as_user(write)
+        self.assertEqual(stat.S_IMODE(path.stat().st_mode), 0o777)
+
+
+class Auto(PassthroughTest):
+    def passes(self, path, flags):
+        self.await_count(0)
+        with self.open(path, flags):
+            return bool(self.count())
+
+    def test_it_is_for_large_files_with_one_copy_and_for_new_ones(self):
+        pool = self.start(AUTO + ",speedup=100,idle=1d")
+        small, large = pool.write("small", data(KIB)), pool.write("large", data(20 * KIB))
+        self.assertEqual([self.passes(path, os.O_RDONLY) for path in (small, large)], [False, True])
+        self.assertEqual([self.passes(pool.path / f"new{flags}", os.O_CREAT | flags)
+                          for flags in (os.O_WRONLY, os.O_RDWR, os.O_WRONLY | os.O_APPEND)], [True, False, False])
+        pool.move(large)
+        self.assertFalse(self.passes(large, os.O_RDONLY))
+
+    def test_it_costs_no_file_its_checksum(self):
+        pool = self.start(AUTO + ",speedup=100,idle=1d")
+        path = pool.write("large", data(20 * KIB))
+        self.assertTrue(self.passes(path, os.O_RDWR))
+        self.await_count(0)
+        pool.command("scrub", pool.path)
+        self.assertEqual((self.passes(path, os.O_RDWR), self.passes(path, os.O_RDONLY)), (False, True))
+
+    def test_only_one_rotating_disk_has_it_at_a_time(self):
+        pool = self.new_pool(2, ["--slots", "1000"], "bandwidth=100G,passthrough=off")
+        paths = [pool.place(f"folder{n}/file", pool.disks[n], data(MIB)) for n in range(2)]
+        pool.remount(AUTO + ",idle=1d")
+        self.pool = pool
+        for path in paths:
+            self.open(path, os.O_RDONLY)
+        self.assertEqual([disk["passthrough_files"] for disk in pool.stats()["disks"]], [1, 0])
+
+    def test_a_file_that_outgrows_the_smaller_disk_still_goes_on_on_the_larger(self):
+        pool = self.start(AUTO, [self.loop_disk("small", 24), self.loop_disk("large", 96)])
+        pool.move(pool.write("folder/anchor", b""), pool.disks[0])
+        pool.remount(AUTO + ",speedup=20,idle=1d")
+        path = pool.write("folder/file", data(40 * MIB))
+        self.assertEqual(list(pool.current_copies(path)), [pool.disks[1]])
+        self.assertSameBytes(read(path), data(40 * MIB))
+
+    def test_other_writers_leave_the_disk_to_the_file_that_cannot(self):
+        pool = self.start(AUTO, [self.loop_disk(f"disk{n}", 48) for n in range(2)])
+        files = [self.open(pool.path / name, os.O_WRONLY | os.O_CREAT) for name in ("first", "second")]
+        self.assertEqual(self.count(), 1)
+        for piece in range(30):
+            for file in files:
+                self.assertEqual(os.write(file.fileno(), data(MIB, piece)), MIB)
+        for file in files:
+            file.close()
+        for name in "first", "second":
+            self.assertSameBytes(read(pool.path / name), b"".join(data(MIB, piece) for piece in range(30)))
+
+
+if not BUILT_IN:
+    del On, Auto
+
+if __name__ == "__main__":
+    main()
