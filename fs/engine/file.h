@@ -49,20 +49,20 @@ struct file {
 	struct member *_Atomic waited_on; /* the last disk that a client has waited for with `lock` held */
 
 	/* Changed under both `lock` and engine.nodes_lock, and read under either. */
-	bool writing; /* it has one copy, marked COPY_WRITING, and the catalog may lag behind these three */
 	int64_t size;
 	int64_t bytes;
 	struct timespec written_at; /* zero until a change succeeds */
+	bool writing; /* it has one copy, marked COPY_WRITING, and the catalog may lag behind those three */
 
 	/* Likewise. Unless the pool is closing, `handle_lock` is held to change them too. See passthrough.h. */
-	struct passthrough *passthrough;
 	_Atomic bool blind;
+	struct passthrough *passthrough;
 
 	_Atomic uint64_t synced_count;   /* the changes that are durable */
 	_Atomic int64_t synced_entry_id; /* the copy whose directory entry is known to be durable */
 	_Atomic int64_t unsyncable_id;   /* the copy that a sync has failed on */
-	_Atomic int sync_err;            /* for the next fsync, whoever met it */
 	_Atomic int64_t access_end;      /* where the last access ended, or -1 */
+	_Atomic int sync_err;            /* for the next fsync, whoever met it */
 	_Atomic bool atime_checked;
 };
 

@@ -114,12 +114,11 @@ static int try_passthrough(struct file *file, const struct caller *caller, const
 	if (must && !opening_writes(opening))
 		return add_handle(file, caller, opening, false);
 
-	CLEANUP(file_drop) struct file *ended = NULL;
 	CLEANUP(file_unlock) struct file *locked = passthrough ? file_lock(file, true) : file_lock_at_once(file);
 	if (!locked)
 		return 0;
 	if (passthrough && settle(file))
-		ended = file;
+		nodes_release_file(file->engine, file); /* not the last: the caller has one */
 	bool begins = !file->passthrough;
 	if (begins && !passthrough_is_wanted(file, opening))
 		return 0;
@@ -132,7 +131,7 @@ static int try_passthrough(struct file *file, const struct caller *caller, const
 	if (id > 0 || must)
 		return id;
 	if (begins && settle(file))
-		nodes_release_file(file->engine, file); /* not the last: the caller has one */
+		nodes_release_file(file->engine, file);
 	return 0;
 }
 

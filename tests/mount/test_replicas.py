@@ -99,8 +99,9 @@ class Replicas(JbodTest):
             self.assertSameBytes(read(pool.path / name), data(2 * MIB, name))
 
     def test_heat_survives_a_remount_and_decides_what_gives_way(self):
+        # No policy, which could move the hot file's vnode after its replica, and so leave that no spare copy.
         files = {"hot/file": (1, 4 * MIB), "cold/file": (0, 4 * MIB), "fill/file": (0, 0)}
-        pool = self.jbod(LIBRARY | files, "power=none," + FAST_CLOCK, (24, 64, 64))
+        pool = self.jbod(LIBRARY | files, "power=none,policy=static,replicas=hot," + FAST_CLOCK, (24, 64, 64))
         pool.move(pool.path / "cold/file", pool.disks[2])
         with self.hub_in_use():
             with self.trickle("hot/file"):
@@ -110,7 +111,7 @@ class Replicas(JbodTest):
             self.assertGreaterEqual(catalog.execute("SELECT count(*) FROM heat WHERE heat > 0.5").fetchone()[0], 2)
         catalog.close()
 
-        pool.mount("power=none")
+        pool.mount("power=none,policy=static,replicas=hot")
         pool.write("fill/file", data(pool.stats()["disks"][0]["available_bytes"] - 6 * MIB))
         self.assertEqual([self.disks_of(name) for name in files], [{0, 1}, {2}, {0}])
 
