@@ -80,10 +80,12 @@ static int share_mtime(struct file *file, const struct caller *caller, struct ti
 		return 1;
 	passthrough_follow(file);
 	int err = write_set_mtime(file, caller, mtime);
-	if (err)
+	if (err || (err = passthrough_blind(file)))
 		return err;
-	file_set_written(file, true, file->size, file->bytes, (struct timespec){0});
-	return passthrough_blind(file);
+	/* The size is the one that was seen last, or growth in between would never be noticed. */
+	const struct backing_status *seen = &file->passthrough->seen;
+	file_set_written(file, true, seen->size, file_bytes_of(file, seen), (struct timespec){0});
+	return 0;
 }
 
 /* Writes that the catalog has not seen go in first, or their time would later replace the one that is set now. */

@@ -75,8 +75,12 @@ static bool settle(struct file *file)
 		passthrough_unblind(file);
 	if (in_use)
 		return false;
+	/* On a disk that has died the size cannot be had, and the one that is known may be from before any write. */
+	struct backing_status status;
+	bool is_empty = !backing_stat(passthrough->fd, &status) && !status.size;
 	passthrough_end(file);
-	write_drop_empty_copy(file);
+	if (is_empty)
+		write_drop_empty_copy(file);
 	return true;
 }
 

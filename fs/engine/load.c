@@ -106,11 +106,16 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 		extend_streak(engine, vnode);
 }
 
-/* The system's own device is never quiet, so nothing can be told from it. */
+bool load_shows_in_counters(const struct member *member)
+{
+	const struct drive_facts *facts = drive_facts(member->drive);
+	return *facts->devices && !facts->system;
+}
+
 static int64_t take_unseen_bytes(struct member *member)
 {
 	struct drive_counters counters;
-	if (drive_facts(member->drive)->system || drive_get_counters(member->drive, &counters))
+	if (!load_shows_in_counters(member) || drive_get_counters(member->drive, &counters))
 		return 0;
 	int64_t read_bytes = (int64_t)(counters.sectors - counters.written_sectors) * SECTOR_BYTES;
 	return read_bytes - atomic_exchange(&member->unseen_from, read_bytes);

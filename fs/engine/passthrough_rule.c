@@ -1,5 +1,6 @@
 #include "fs/engine/passthrough_rule.h"
 
+#include "fs/engine/load.h"
 #include "fs/engine/members.h"
 #include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
@@ -9,8 +10,11 @@
 
 #include <fcntl.h>
 
-/* A file that is read in less than a seek gains nothing. */
+/* A file that is read in less than a seek, or in a few requests, gains nothing. */
 #define LEAST_FILE_S 0.01
+#define LEAST_FILE_BYTES MIB
+#define MOST_FILES 4
+#define MOST_LOAD 0.5
 /* A writer must take this long to fill the disk: two looks of its keeper. */
 #define LEAST_ROOM_S 10.0
 /* A hub that has served nobody twice for so many idle times has nothing to lose by being replaced. */
@@ -58,6 +62,12 @@ static bool is_in_use(const struct member *member)
 	       engine_now_s(member->engine) - used_s < ACCESS_LIVELY_SHARE * member->engine->config.idle_s;
 }
 
+/* The handle's load shows only in the device's counters, and no move can take it elsewhere. */
+static bool can_bear_load(const struct member *member)
+{
+	return load_shows_in_counters(member) && member->passthrough_count < MOST_FILES && member->load < MOST_LOAD;
+}
+
 /* The file cannot be carried off a full disk, so no other may have much more room. */
 static bool has_most_room(const struct member *member)
 {
@@ -80,7 +90,8 @@ static bool suits_file(const struct file *file, const struct opening *opening)
 	if (opening->creates)
 		return (opening->flags & (O_ACCMODE | O_APPEND | O_DSYNC)) == O_WRONLY;
 	/* With a second copy a read can go on when a disk fails, or move on when it could sleep. */
-	if (file->copy_count != 1 || (double)file->size < LEAST_FILE_S * (double)file->engine->config.bandwidth)
+	if (file->copy_count != 1 || file->size < LEAST_FILE_BYTES ||
+	    (double)file->size < LEAST_FILE_S * (double)file->engine->config.bandwidth)
 		return false;
 	/* To open a file for writing must not cost it its checksum. */
 	return !opening_writes(opening) || (!file->copies[0].row.digest.known && !(opening->flags & O_APPEND));
@@ -105,8 +116,9 @@ bool passthrough_is_wanted(struct file *file, const struct opening *opening)
 	if (!member || !power_is_awake(member) || member_is_failing(member) || !disk_is_local(member->disk))
 		return false;
 	/* Even a reader keeps the file on its disk, for any writer that joins it. */
-	return mode == PASSTHROUGH_ON || (!file->vnode->moving_to && is_in_use(member) && may_stay_awake(member) &&
-	                                  (writes ? has_most_room(member) : space_is_ample(member, file->bytes)));
+	return mode == PASSTHROUGH_ON ||
+	       (!file->vnode->moving_to && is_in_use(member) && may_stay_awake(member) && can_bear_load(member) &&
+	        (writes ? has_most_room(member) : space_is_ample(member, file->bytes)));
 }
 
 int64_t passthrough_promise(const struct file *file)

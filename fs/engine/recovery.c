@@ -8,6 +8,7 @@
 #include "fs/engine/file.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
+#include "fs/engine/namespace.h"
 #include "fs/engine/nodes.h"
 #include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
@@ -75,6 +76,11 @@ static int follow_survivors(struct file *file)
 	struct file_copy *copy = &file->copies[0];
 	if (file->passthrough || !disk_is_local(copy->member->disk))
 		return 0;
+	/* One without a name is about to be purged, which a reference would prevent. */
+	struct inode inode;
+	int err = engine_get_attributes(file->engine, file->ino, &inode);
+	if (err || !inode.nlink)
+		return err;
 	struct backing_name name = backing_name_of(&copy->row);
 	int fd = copy->fd >= 0 ? copy->fd : errand_open(copy->member->disk, &name, 0);
 	if (fd < 0)
@@ -84,7 +90,7 @@ static int follow_survivors(struct file *file)
 		return 0;
 	}
 	copy->fd = fd;
-	int err = passthrough_begin(file, copy);
+	err = passthrough_begin(file, copy);
 	if (!err)
 		err = passthrough_blind(file);
 	if (file->passthrough)

@@ -7,6 +7,7 @@
 #include "fs/mount/stats.h"
 
 #include <fcntl.h>
+#include <stdatomic.h>
 
 int operations_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *info, bool creates)
 {
@@ -23,6 +24,7 @@ int operations_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *i
 
 void operations_release(struct mount *mount, fuse_req_t request, fuse_ino_t ino, const struct fuse_file_info *info)
 {
+	(void)atomic_load(&mount->splice_count);
 	struct opening opening = {.flags = info->flags};
 	if (request)
 		opening.port = port_of(request);

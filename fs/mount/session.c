@@ -94,8 +94,8 @@ static void forget_cached(void *session, int64_t ino)
 
 int session_serve(struct mount *mount, struct error *error)
 {
-	engine_on_change(mount->engine, forget_cached, mount->session);
 	int err = setid_prepare(mount->session);
+	engine_on_change(mount->engine, forget_cached, mount->session);
 	if (!err && !(err = splice_open(mount))) {
 		err = workers_serve(mount->session);
 		splice_close(mount);

@@ -12,7 +12,8 @@ struct mount {
 	struct fuse_session *session;
 	_Atomic bool has_answered;
 	pthread_key_t pipe_key;
-	struct recorder *recorder; /* NULL without trace= */
+	_Atomic unsigned splice_count; /* orders a spliced read before its file's release for a race detector too */
+	struct recorder *recorder;     /* NULL without trace= */
 
 	pthread_mutex_t snapshots_lock;
 	struct stats_snapshot *snapshots; /* those of the open files in .stats */

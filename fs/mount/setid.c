@@ -27,7 +27,7 @@ static ssize_t send_answer(int fd, struct iovec *pieces, int count, void *contex
 {
 	struct mount *mount = context;
 	const struct fuse_out_header *header = pieces[0].iov_base;
-	if (!mount->has_answered && header->unique) {
+	if (header->unique && !mount->has_answered) {
 		mount->has_answered = true;
 		if (count == 2 && pieces[1].iov_len >= FUSE_COMPAT_22_INIT_OUT_SIZE)
 			((struct fuse_init_out *)pieces[1].iov_base)->flags |= FUSE_HANDLE_KILLPRIV_V2;
@@ -41,7 +41,7 @@ static ssize_t receive_request(int fd, void *buffer, size_t size, UNUSED void *c
 }
 
 static ssize_t splice_on(int from_fd, off_t *from_offset, int to_fd, off_t *to_offset, size_t size, unsigned flags,
-                             UNUSED void *context)
+                         UNUSED void *context)
 {
 	return splice(from_fd, from_offset, to_fd, to_offset, size, flags);
 }

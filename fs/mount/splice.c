@@ -70,6 +70,7 @@ void splice_answer(struct mount *mount, fuse_req_t request, size_t size)
 	bytes.buf[0].flags = FUSE_BUF_IS_FD | FUSE_BUF_FD_RETRY;
 	bytes.buf[0].fd = pipe->fds[0];
 	int left = 0;
+	mount->splice_count++;
 	if (fuse_reply_data(request, &bytes, 0) || ioctl(pipe->fds[0], FIONREAD, &left) || left)
 		discard_pipe(mount, pipe);
 }

@@ -12,7 +12,7 @@ from harness import (BIN, KIB, MIB, PoolTest, as_user, data, has_passthrough, li
                      unavailable, wait_for)
 
 ON = "bandwidth=100G,passthrough=on,allow_other"
-# With this bandwidth a file is large from 10 kB on, and 10 MB is room enough.
+# With this bandwidth 10 MB is room enough.
 AUTO = "bandwidth=1M,policy=static"
 BUILT_IN = has_passthrough()
 
@@ -167,6 +167,33 @@ class On(PassthroughTest):
         self.assertEqual(read(path), b"before after")
         self.assertClean()
 
+    def test_a_pool_mounts_while_a_deleted_file_is_still_open_from_before_a_crash(self):
+        pool = self.start()
+        file = self.open(path := pool.path / "file", os.O_WRONLY | os.O_CREAT)
+        os.write(file.fileno(), b"contents")
+        path.unlink()
+        pool.kill()
+        pool.mount(ON)
+        with contextlib.suppress(OSError):  # its mount is gone
+            file.close()
+        self.assertClean()
+        self.assertEqual(pool.backing_files(), [])
+
+    def test_what_was_synced_behind_the_pools_back_returns_with_its_disk(self):
+        disks = [self.loop_disk("dying", 300, "xfs"), self.loop_disk("other", 16)]
+        pool = self.start(ON + ",redirect=off", disks)
+        pool.move(pool.write("folder/anchor", b""), disks[0])
+        file = self.open(path := pool.path / "folder/file", os.O_WRONLY | os.O_CREAT | os.O_DSYNC)
+        os.write(file.fileno(), b"contents")
+        self.shut_down(disks[0])
+        file.close()
+        self.await_count(0)
+        pool.kill()
+        run("umount", disks[0])
+        self.mount_loop(disks[0])
+        pool.mount(ON)
+        self.assertEqual(read(path), b"contents")
+
     def test_an_open_wakes_no_disk(self):
         pool = self.start()
         path = pool.write("file", b"contents")
@@ -191,30 +218,37 @@ class On(PassthroughTest):
 
 
 class Auto(PassthroughTest):
+    def loop_disks(self, size_mib=32):
+        return [self.loop_disk(f"disk{n}", size_mib) for n in range(2)]
+
     def passes(self, path, flags):
         self.await_count(0)
         with self.open(path, flags):
             return bool(self.count())
 
     def test_it_is_for_large_files_with_one_copy_and_for_new_ones(self):
-        pool = self.start(AUTO + ",speedup=100,idle=1d")
-        small, large = pool.write("small", data(KIB)), pool.write("large", data(20 * KIB))
+        pool = self.start(AUTO + ",speedup=100,idle=100d,replicas=off", self.loop_disks())
+        small, large = pool.write("small", data(KIB)), pool.write("large", data(MIB))
         self.assertEqual([self.passes(path, os.O_RDONLY) for path in (small, large)], [False, True])
         self.assertEqual([self.passes(pool.path / f"new{flags}", os.O_CREAT | flags)
                           for flags in (os.O_WRONLY, os.O_RDWR, os.O_WRONLY | os.O_APPEND)], [True, False, False])
         pool.move(large)
         self.assertFalse(self.passes(large, os.O_RDONLY))
 
+    def test_it_is_not_for_a_disk_whose_load_would_not_show(self):
+        pool = self.start(AUTO)
+        self.assertFalse(self.passes(pool.write("large", data(MIB)), os.O_RDONLY))
+
     def test_it_costs_no_file_its_checksum(self):
-        pool = self.start(AUTO + ",speedup=100,idle=1d")
-        path = pool.write("large", data(20 * KIB))
+        pool = self.start(AUTO + ",speedup=100,idle=100d,replicas=off", self.loop_disks())
+        path = pool.write("large", data(MIB))
         self.assertTrue(self.passes(path, os.O_RDWR))
         self.await_count(0)
         pool.command("scrub", pool.path)
         self.assertEqual((self.passes(path, os.O_RDWR), self.passes(path, os.O_RDONLY)), (False, True))
 
     def test_only_one_rotating_disk_has_it_at_a_time(self):
-        pool = self.new_pool(2, ["--slots", "1000"], "bandwidth=100G,passthrough=off")
+        pool = self.new_pool(self.loop_disks(), ["--slots", "1000"], "bandwidth=100G,passthrough=off")
         paths = [pool.place(f"folder{n}/file", pool.disks[n], data(MIB)) for n in range(2)]
         pool.remount(AUTO + ",idle=1d")
         self.pool = pool
@@ -231,7 +265,7 @@ class Auto(PassthroughTest):
         self.assertSameBytes(read(path), data(40 * MIB))
 
     def test_other_writers_leave_the_disk_to_the_file_that_cannot(self):
-        pool = self.start(AUTO, [self.loop_disk(f"disk{n}", 48) for n in range(2)])
+        pool = self.start(AUTO + ",idle=1d", self.loop_disks(48))
         files = [self.open(pool.path / name, os.O_WRONLY | os.O_CREAT) for name in ("first", "second")]
         self.assertEqual(self.count(), 1)
         for piece in range(30):
