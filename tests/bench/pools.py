@@ -15,6 +15,8 @@ from model import BYTES_PER_S, IDLE_S
 
 MOUNT_LIMIT_REAL_S = 120
 EXIT_LIMIT_REAL_S = 300
+# mergerfs 2.42 now and then stays after its unmount. It has nothing to finish, so it is killed.
+STATELESS_EXIT_LIMIT_REAL_S = 2
 
 Command = list[str | Path]
 
@@ -64,7 +66,7 @@ def is_mounted(pool: Path) -> bool:
         return True
 
 
-def shut_down(daemon: subprocess.Popen[bytes], pool: Path) -> None:
+def shut_down(daemon: subprocess.Popen[bytes], pool: Path, stateless: bool) -> None:
     """Returns once the daemon has let go of the disks."""
     try:
         if not is_mounted(pool):
@@ -72,9 +74,10 @@ def shut_down(daemon: subprocess.Popen[bytes], pool: Path) -> None:
             daemon.wait()
         if is_mounted(pool):
             unmount(pool)
-        daemon.wait(EXIT_LIMIT_REAL_S)
+        daemon.wait(STATELESS_EXIT_LIMIT_REAL_S if stateless else EXIT_LIMIT_REAL_S)
     except subprocess.TimeoutExpired:
-        raise BenchError(f"the daemon of {pool} did not exit after the unmount, and was killed") from None
+        if not stateless:
+            raise BenchError(f"{daemon.args!r} did not exit after the unmount, and was killed") from None
     finally:
         daemon.kill()
         daemon.wait()
@@ -83,12 +86,12 @@ def shut_down(daemon: subprocess.Popen[bytes], pool: Path) -> None:
 @contextmanager
 def mounted(filesystem: Filesystem, roots: Sequence[Path], pool: Path) -> Iterator[None]:
     pool.mkdir()
-    with serving(filesystem.prepare(roots, pool), pool):
+    with serving(filesystem.prepare(roots, pool), pool, isinstance(filesystem, Mergerfs)):
         yield
 
 
 @contextmanager
-def serving(command: Command, pool: Path) -> Iterator[subprocess.Popen[bytes]]:
+def serving(command: Command, pool: Path, stateless: bool) -> Iterator[subprocess.Popen[bytes]]:
     """Adds the end of the daemon's log to any error while it is mounted."""
     log = pool.with_name("daemon.log")
     try:
@@ -96,14 +99,14 @@ def serving(command: Command, pool: Path) -> Iterator[subprocess.Popen[bytes]]:
             with uninterrupted(), log.open("wb") as output:
                 daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output,
                                           start_new_session=True)
-                at_end(lambda: shut_down(daemon, pool))
+                at_end(lambda: shut_down(daemon, pool, stateless))
             give_up_at = time.monotonic() + MOUNT_LIMIT_REAL_S
             while not os.path.ismount(pool):
                 if daemon.poll() is not None or time.monotonic() > give_up_at:
                     raise BenchError(f"{command[0]} did not mount the pool")
                 time.sleep(0.002)
             yield daemon
-        if daemon.returncode:
+        if daemon.returncode and not stateless:
             raise BenchError(f"{command[0]} ended with status {daemon.returncode}")
     except (BenchError, OSError) as error:
         raise BenchError("\n  ".join([str(error), *log.read_text(errors="replace").splitlines()[-10:]])) from None

@@ -41,7 +41,7 @@ class Daemon(Contestant):
     def mounted(self, site: Site) -> Iterator[Path]:
         pool = site.home / "pool"
         pool.mkdir(exist_ok=True)
-        with pools.serving(self.command(site, pool), pool) as self.daemon:
+        with pools.serving(self.command(site, pool), pool, isinstance(self, Mergerfs)) as self.daemon:
             yield pool
 
 
