@@ -68,7 +68,10 @@ static int64_t run_remove_marks(const struct errand *errand)
 
 int errand_remove_marks(const struct disk *disk, const struct backing_name *names, size_t count)
 {
-	return (int)send_errand(disk, (struct errand){.run = run_remove_marks, .length = WATCH_SLOW, .input = names, .size = count * sizeof(*names)});
+	return (int)send_errand(disk, (struct errand){.run = run_remove_marks,
+	                                              .length = WATCH_SLOW,
+	                                              .input = names,
+	                                              .size = count * sizeof(*names)});
 }
 
 static int64_t run_list_marks(const struct errand *errand)

@@ -204,7 +204,8 @@ int archive_write_whole(struct catalog *catalog, const struct disk *disk)
 	if (err)
 		return err;
 	err = catalog_begin(catalog);
-	return catalog_end(catalog, err ? err : archive_record_stamp(catalog, disk_label(disk)->disk, stamping.stamp.serial));
+	return catalog_end(catalog,
+	                   err ? err : archive_record_stamp(catalog, disk_label(disk)->disk, stamping.stamp.serial));
 }
 
 int archive_record_stamp(struct catalog *catalog, int disk, int64_t serial)

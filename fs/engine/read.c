@@ -100,8 +100,8 @@ static ssize_t read_any_copy(struct file *file, const struct caller *caller, voi
 	return err ? err : (ssize_t)size;
 }
 
-ssize_t engine_read(UNUSED struct engine *engine, const struct caller *caller, struct file *file, void *buffer, size_t size,
-                    int64_t offset)
+ssize_t engine_read(UNUSED struct engine *engine, const struct caller *caller, struct file *file, void *buffer,
+                    size_t size, int64_t offset)
 {
 	wake_for_read(file, caller, offset);
 	ssize_t count;
@@ -113,10 +113,12 @@ ssize_t engine_read(UNUSED struct engine *engine, const struct caller *caller, s
 }
 
 /* Only where there is no other copy to turn to, so that the read needs no errand. */
-static ssize_t splice_only_copy(struct file *file, const struct caller *caller, int pipe_fd, size_t size, int64_t offset)
+static ssize_t splice_only_copy(struct file *file, const struct caller *caller, int pipe_fd, size_t size,
+                                int64_t offset)
 {
 	FILE_READ_GUARD(file);
-	struct file_copy *copy = offset < file->size && !file_is_unresolved(file) ? file_choose_copy_to_read(file) : NULL;
+	struct file_copy *copy =
+		offset < file->size && !file_is_unresolved(file) ? file_choose_copy_to_read(file) : NULL;
 	if (!copy || copy->suspect || !file_must_wait(file, copy, caller) || file_access_copy(file, copy, caller) < 0)
 		return 0;
 	size = MIN(size, (size_t)(file->size - offset));
@@ -128,8 +130,8 @@ static ssize_t splice_only_copy(struct file *file, const struct caller *caller, 
 	return (ssize_t)size;
 }
 
-ssize_t engine_splice(UNUSED struct engine *engine, const struct caller *caller, struct file *file, int pipe_fd, size_t size,
-                      int64_t offset)
+ssize_t engine_splice(UNUSED struct engine *engine, const struct caller *caller, struct file *file, int pipe_fd,
+                      size_t size, int64_t offset)
 {
 	wake_for_read(file, caller, offset);
 	ssize_t count = splice_only_copy(file, caller, pipe_fd, size, offset);

@@ -312,7 +312,8 @@ static int note_changes_to_sync(struct transfer *transfer)
 
 static int refetch(struct transfer *transfer)
 {
-	return errand_on_file(transfer->mirror.disk, WATCH_SLOW, transfer->verified.offset ? backing_uncache : backing_refetch, transfer->mirror.fd);
+	return errand_on_file(transfer->mirror.disk, WATCH_SLOW,
+	                      transfer->verified.offset ? backing_uncache : backing_refetch, transfer->mirror.fd);
 }
 
 /* One sync of the whole disk costs less than one for each of many files. A file that is left out gets its own. */

@@ -35,7 +35,7 @@ struct transfer {
 	struct mirror mirror;
 	bool mirrored;
 	bool unmarked;
-	bool synced; /* with others, and dropped from the cache */
+	bool synced;           /* with others, and dropped from the cache */
 	int64_t source_id;     /* the one copy that it reads */
 	int64_t size;          /* when it began; the mirror brings all beyond */
 	uint64_t change_count; /* likewise */
