@@ -45,7 +45,9 @@ int engine_report(struct engine *engine, struct report *report)
 		                           .solid = member->solid,
 		                           .hub = member == engine->hub,
 		                           .passthrough_files = member->passthrough_count,
-		                           .usage = survey.usage[i]};
+		                           .usage = survey.usage[i],
+		                           .bandwidth = engine->config.bandwidth,
+		                           .energy = engine->config.energy};
 		err = ARRAY_APPEND(report->disks, report->disk_count, disk);
 	}
 	for (size_t v = 0; !err && v < survey.snapshot.vnode_count; v++) {

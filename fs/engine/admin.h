@@ -41,6 +41,22 @@ struct disk_usage {
 
 #define DISK_PROBLEM_SIZE 256
 
+enum drain_state {
+	DRAIN_NONE,
+	DRAIN_RUNNING,
+	DRAIN_STALLED, /* it is tried again by itself */
+	DRAIN_DONE,    /* the disk holds no last copy, and can be removed */
+};
+
+struct drain_report {
+	enum drain_state state;
+	int64_t left_bytes;
+	int64_t left_files;
+	int64_t total_bytes;             /* when it began */
+	double left_s;                   /* an estimate */
+	char problem[DISK_PROBLEM_SIZE]; /* why it has stalled */
+};
+
 struct disk_report {
 	int id;
 	const char *path;
@@ -57,6 +73,9 @@ struct disk_report {
 	double read_index;               /* the governor's RTI */
 	double write_index;              /* and its WTI */
 	struct disk_usage usage;
+	struct drain_report drain;
+	int64_t bandwidth; /* these two are its own, or else the pool's */
+	struct energy_model energy;
 	struct power_totals power; /* since the pool was made, for the time that it was mounted */
 };
 
