@@ -9,7 +9,7 @@
 struct ticker {
 	struct ticker_config config;
 	pthread_t thread;
-	pthread_mutex_t lock; /* guards what follows; never held during a tick */
+	pthread_mutex_t lock; /* guards what follows, and the period; never held during a tick */
 	pthread_cond_t changed;
 	double due_s;
 	bool poked;
@@ -60,6 +60,14 @@ int ticker_start(struct ticker **out, const struct ticker_config *config)
 void ticker_poke(struct ticker *ticker)
 {
 	GUARD(&ticker->lock);
+	ticker->poked = true;
+	pthread_cond_signal(&ticker->changed);
+}
+
+void ticker_set_period(struct ticker *ticker, double period_s)
+{
+	GUARD(&ticker->lock);
+	ticker->config.period_s = period_s;
 	ticker->poked = true;
 	pthread_cond_signal(&ticker->changed);
 }

@@ -19,5 +19,8 @@ int ticker_start(struct ticker **out, const struct ticker_config *config);
 /* Asks for a tick as soon as the running one, if any, has ended. */
 void ticker_poke(struct ticker *ticker);
 
+/* The next tick comes at once. */
+void ticker_set_period(struct ticker *ticker, double period_s);
+
 /* Waits for the running tick, and frees the ticker. Accepts NULL. */
 void ticker_stop(struct ticker *ticker);

@@ -1,12 +1,10 @@
 /* Making a pool. */
 #pragma once
 
-#include "base/error.h"
+#include "fs/disk/candidate.h"
 #include "placement/ring.h"
 
 #include <stddef.h>
-
-#define POOL_MAX_DISKS 1024
 
 /*
  * Labels the disks and makes the catalog, and the state directory if it is not there. The pool's root belongs to

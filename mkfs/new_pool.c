@@ -1,8 +1,6 @@
 #include "mkfs/new_pool.h"
 
-#include "base/io.h"
 #include "base/text.h"
-#include "fs/disk/disk.h"
 
 #include <fcntl.h>
 #include <libgen.h>
@@ -16,70 +14,17 @@ void new_pool_free(struct new_pool *pool)
 		free(pool->disks[i]);
 }
 
-static int check_unused(const char *disk, struct error *error)
-{
-	struct label label;
-	int err = disk_read_label(disk, &label, error);
-	if (!err)
-		return error_set(error, -EEXIST,
-		                 "disk %s already belongs to a pool (%s); its files are in %s/" DISK_PRIVATE_NAME, disk,
-		                 label.pool, disk);
-	return err == -ENOENT ? 0 : err;
-}
-
-/* A directory below a disk of another pool would be taken for that pool's to adopt or to export. */
-static int check_not_below_a_disk(const char *disk, struct error *error)
-{
-	AUTO_FREE char *above = strdup(disk);
-	for (char *slash; above && (slash = strrchr(above, '/')) && slash != above;) {
-		*slash = '\0';
-		struct label label;
-		if (!disk_read_label(above, &label, error))
-			return error_set(error, -EINVAL, "disk %s is inside %s, a disk of another pool", disk, above);
-	}
-	return 0;
-}
-
 static int add_disk(struct new_pool *pool, const char *given, struct error *error)
 {
-	struct stat status;
-	AUTO_FREE char *path = realpath(given, NULL);
-	int err = !path || stat(path, &status) ? last_error() : 0;
-	if (!err && !S_ISDIR(status.st_mode))
-		return error_set(error, -ENOTDIR, "disk %s is not a directory; give the path where it is mounted",
-		                 given);
-	if (err)
-		return error_set_errno(error, err, "disk %s", given);
-
-	for (size_t i = 0; i < pool->disk_count; i++) {
-		bool inside = io_directory_within(path, pool->disks[i]);
-		bool around = io_directory_within(pool->disks[i], path);
-		if (inside && around)
-			return error_set(error, -EINVAL, "disk %s is given twice: it is the same as %s", given,
-			                 pool->disks[i]);
-		if (inside || around)
-			return error_set(error, -EINVAL, "disk %s is inside disk %s; disks cannot be nested",
-			                 inside ? path : pool->disks[i], inside ? pool->disks[i] : path);
-	}
-	err = check_not_below_a_disk(path, error);
+	AUTO_FREE char *path = NULL;
+	int err = candidate_resolve(given, &path, error);
+	for (size_t i = 0; !err && i < pool->disk_count; i++)
+		err = candidate_check_apart(path, pool->disks[i], error);
+	if (!err)
+		err = candidate_check_not_below_a_disk(path, error);
 	if (!err)
 		pool->disks[pool->disk_count++] = TAKE(path);
 	return err;
-}
-
-/* `nearest` is the state directory, or the directory that it will be made in. */
-static int check_state_dir(const struct new_pool *pool, const char *nearest, struct error *error)
-{
-	for (size_t i = 0; i < pool->disk_count; i++) {
-		if (io_directory_within(nearest, pool->disks[i]))
-			return error_set(error, -EINVAL,
-			                 "state directory %s is inside disk %s; put it outside the disks",
-			                 pool->state_dir, pool->disks[i]);
-		if (io_directory_within(pool->disks[i], pool->state_dir))
-			return error_set(error, -EINVAL, "disk %s is inside the state directory %s", pool->disks[i],
-			                 pool->state_dir);
-	}
-	return 0;
 }
 
 int new_pool_locate(struct new_pool *pool, const char *const *disks, size_t disk_count, struct error *error)
@@ -95,14 +40,17 @@ int new_pool_locate(struct new_pool *pool, const char *const *disks, size_t disk
 	AUTO_FREE char *copy = strdup(pool->state_dir);
 	if (!copy)
 		return error_set_errno(error, -ENOMEM, "state directory %s", pool->state_dir);
-	return check_state_dir(pool, access(pool->state_dir, F_OK) ? dirname(copy) : pool->state_dir, error);
+	const char *nearest = access(pool->state_dir, F_OK) ? dirname(copy) : pool->state_dir;
+	for (size_t i = 0; !err && i < disk_count; i++)
+		err = candidate_check_state_dir(pool->disks[i], pool->state_dir, nearest, error);
+	return err;
 }
 
 int new_pool_identify(struct new_pool *pool, struct ring *ring, struct error *error)
 {
 	int err = 0;
 	for (size_t i = 0; !err && i < pool->disk_count; i++)
-		err = check_unused(pool->disks[i], error);
+		err = candidate_check_unused(pool->disks[i], error);
 	if (err)
 		return err;
 

@@ -48,6 +48,12 @@ void governor_init(struct governor *governor, const struct governor_settings *se
 		record_spin_up(governor, now_s - DAY_S * i / (count + 1));
 }
 
+void governor_change_settings(struct governor *governor, const struct governor_settings *settings, double now_s)
+{
+	governor->settings = *settings;
+	governor->period_end_s = fmin(governor->period_end_s, now_s + period_s(governor));
+}
+
 /*
  * index_n = (x + w · index_n−1) / (1 + w), for a period with `active` and then `periods` − 1 quiet ones. The paper's
  * x is a count that it leaves to be normalised. Here it is 0 or 1: one read needs a spinning disk as much as many.

@@ -35,6 +35,8 @@ struct governor {
 void governor_init(struct governor *governor, const struct governor_settings *settings, int recent_spin_ups,
                    double threshold, double now_s);
 
+void governor_change_settings(struct governor *governor, const struct governor_settings *settings, double now_s);
+
 void governor_note_access(struct governor *governor, bool writes, double now_s);
 void governor_note_spin_up(struct governor *governor, double slept_s, double now_s);
 

@@ -67,6 +67,12 @@ struct heat_table *heat_new(double pause_s, double long_s)
 	return table;
 }
 
+void heat_set_spans(struct heat_table *table, double pause_s, double long_s)
+{
+	table->pause_s = pause_s;
+	table->long_s = long_s;
+}
+
 void heat_free(struct heat_table *table)
 {
 	if (!table)

@@ -44,6 +44,7 @@ struct heat_reader {
 
 /* Accesses less than `pause_s` apart are one visit. One that lasts `long_s` counts as several. NULL without memory. */
 struct heat_table *heat_new(double pause_s, double long_s);
+void heat_set_spans(struct heat_table *table, double pause_s, double long_s);
 void heat_free(struct heat_table *table);
 
 /* Returns whether the access is part of a scan. */

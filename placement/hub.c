@@ -9,6 +9,8 @@
 #define INCUMBENT_DUTY 0.15
 /* Room decides between disks that are awake about as much. */
 #define ROOM_WEIGHT 0.1
+/* So does wattage. A hub that is never awake would get no replicas, however little it draws. */
+#define THRIFT_WEIGHT 0.5
 
 /* A file has come back at least once with this heat. */
 #define PROVEN_HEAT 1.5
@@ -38,9 +40,10 @@ size_t hub_elect(const struct snapshot_disk *disks, size_t disk_count, size_t cu
 	size_t best = SIZE_MAX;
 	double best_score = -HUGE_VAL;
 	for (size_t i = 0; i < disk_count; i++) {
-		if (!disks[i].size_bytes)
+		if (!disks[i].size_bytes || disks[i].leaving)
 			continue;
-		double score = disks[i].duty + ROOM_WEIGHT * snapshot_free_share(&disks[i]) + (disks[i].solid ? 4 : 0);
+		double score = disks[i].duty * (1 + THRIFT_WEIGHT * disks[i].thrift) +
+		               ROOM_WEIGHT * snapshot_free_share(&disks[i]) + (disks[i].solid ? 4 : 0);
 		if (i == current)
 			score += settled ? 2 : INCUMBENT_DUTY;
 		if (score > best_score) {

@@ -12,6 +12,7 @@ struct snapshot_disk {
 	size_t open_vnodes;           /* those that new files still join */
 	struct forecast replica_load; /* what it serves for vnodes that have their home elsewhere */
 	double duty;                  /* the share of the time that it is awake */
+	double thrift;                /* by what share it spins on less power than the pool's hungriest disk */
 	bool awake;
 	bool hub;
 	bool solid;    /* an SSD among rotating disks */

@@ -143,12 +143,15 @@ struct standing {
 	size_t disk;
 };
 
-/* Of light disks, the lightest is emptied first. The others have a fixed order, which is what makes routes repeat. */
+/*
+ * Of light disks, the lightest is emptied first. The others have a fixed order, which is what makes routes repeat, and
+ * in which a disk that draws less tends to come earlier.
+ */
 static double standing_of(const struct wlu *wlu, size_t p, bool by_load)
 {
 	const struct snapshot_disk *given = &wlu->snapshot->disks[p];
 	const struct wlu_disk *disk = &wlu->disks[p];
-	double fixed = fixed_order(p) / 2;
+	double fixed = (fixed_order(p) + given->thrift) / 2;
 	if (!given->size_bytes || given->leaving)
 		return GONE + fixed;
 	if (disk->stays_awake)

@@ -1,6 +1,7 @@
 #include "fs/catalog/map.h"
 
 #include "base/array.h"
+#include "fs/catalog/history.h"
 #include "fs/catalog/sql.h"
 
 #define SELECT_VNODES "SELECT id, slot, disk, sealed, files, bytes FROM vnodes "
@@ -30,6 +31,24 @@ int map_put_disk(struct catalog *catalog, int id, const char *path)
 {
 	return EXECUTE(catalog, "INSERT INTO disks (id, path) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET path = ?2",
 	               SQL_INT(id), SQL_NAME(path));
+}
+
+int map_remove_disk(struct catalog *catalog, int id)
+{
+	int64_t in_use = 0;
+	int err = query_number(SQL_START(catalog,
+	                                 "SELECT EXISTS (SELECT 1 FROM holdings WHERE disk = ?1) OR "
+	                                 "EXISTS (SELECT 1 FROM vnodes WHERE disk = ?1)",
+	                                 SQL_INT(id)),
+	                       &in_use);
+	if (err || in_use)
+		return err ? err : -EBUSY;
+	err = history_end_absence(catalog, id);
+	if (!err)
+		err = EXECUTE(catalog, "DELETE FROM totals WHERE disk = ?", SQL_INT(id));
+	if (!err)
+		err = EXECUTE(catalog, "DELETE FROM snapshots WHERE disk = ?", SQL_INT(id));
+	return err ? err : EXECUTE(catalog, "DELETE FROM disks WHERE id = ?", SQL_INT(id));
 }
 
 static struct vnode_row read_vnode(struct query *query)

@@ -30,6 +30,8 @@ struct holding_row {
 int map_list_disks(struct catalog *catalog, struct disk_row **disks, size_t *count);
 void map_free_disks(struct disk_row *disks, size_t count);
 int map_put_disk(struct catalog *catalog, int id, const char *path);
+/* With all that is known of it. Returns -EBUSY while it has a copy, in any state, or is a vnode's home. */
+int map_remove_disk(struct catalog *catalog, int id);
 
 int map_list_vnodes(struct catalog *catalog, struct vnode_row **vnodes, size_t *count);
 int map_list_holdings(struct catalog *catalog, struct holding_row **holdings, size_t *count);

@@ -4,6 +4,7 @@
 #include "base/units.h"
 #include "fs/catalog/hints.h"
 #include "fs/catalog/inodes.h"
+#include "fs/engine/drainer.h"
 #include "fs/engine/health.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
@@ -27,15 +28,17 @@ int engine_report(struct engine *engine, struct report *report)
 {
 	*report = (struct report){.state_dir = engine->state_dir,
 	                          .identity = *catalog_identity(engine->catalog),
-	                          .config = engine->config,
+	                          .config = *engine->config,
 	                          .speedup = engine->clock->speedup,
 	                          .mounted_s = engine_now_s(engine),
 	                          .vnode_limit_bytes = engine->vnode_limit_bytes};
 	CLEANUP(survey_free) struct survey survey;
 	int err = mover_report(engine->mover, &survey, report);
 
-	for (size_t i = 0; !err && i < engine->member_count; i++) {
-		const struct member *member = &engine->members[i];
+	for (size_t i = 0; !err && i < survey.snapshot.disk_count; i++) {
+		struct member *member = &engine->members[i];
+		if (member->removed)
+			continue;
 		struct disk_report disk = {.id = member->id,
 		                           .path = member->path,
 		                           .health = health_of(member),
@@ -46,8 +49,7 @@ int engine_report(struct engine *engine, struct report *report)
 		                           .hub = member == engine->hub,
 		                           .passthrough_files = member->passthrough_count,
 		                           .usage = survey.usage[i],
-		                           .bandwidth = engine->config.bandwidth,
-		                           .energy = engine->config.energy};
+		                           .drain = drainer_describe(member, &survey, report)};
 		err = ARRAY_APPEND(report->disks, report->disk_count, disk);
 	}
 	for (size_t v = 0; !err && v < survey.snapshot.vnode_count; v++) {
@@ -138,29 +140,28 @@ static int check_room(struct engine *engine, int64_t vnode, const struct member 
 	                 to->path, vnode, units_size(needed_bytes).text, units_size(room_bytes).text);
 }
 
-static int get_vnode(struct engine *engine, int64_t id, struct vnode **vnode)
-{
-	CATALOG_GUARD(engine->catalog);
-	return vnodes_get(engine, id, vnode);
-}
-
 int engine_move(struct engine *engine, int64_t vnode, int disk, struct move_report *result, struct error *error)
 {
 	struct member *to = members_find(engine, disk);
-	if (engine->config.read_only)
+	if (engine->config->read_only)
 		return error_set(error, -EROFS, "the pool is mounted read-only");
 	if (!to || !member_is_present(to))
 		return error_set(error, -ENODEV, "disk %d is missing", disk);
+	if (to->leaving)
+		return error_set(error, -EBUSY, "disk %s is being drained; lullctl drain --cancel ends that", to->path);
 	int err = check_room(engine, vnode, to, error);
 	if (err)
 		return err;
 
 	struct vnode *moved;
-	err = get_vnode(engine, vnode, &moved);
+	err = vnodes_look_up(engine, vnode, &moved);
 	if (!err) {
-		mover_request(engine->mover, moved, to, result);
+		mover_request(engine->mover, moved, to, MOVE_COMMAND, result);
 		err = result->err ? result->err : catalog_sync(engine->catalog);
 	}
+	if (err == -ECANCELED && to->leaving)
+		return error_set(error, err, "disk %s began to be drained before vnode %" PRId64 " had moved", to->path,
+		                 vnode);
 	if (err == -ECANCELED)
 		return error_set(error, err, "the pool was unmounted before vnode %" PRId64 " had moved", vnode);
 	if (err == -ETIMEDOUT)

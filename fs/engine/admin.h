@@ -31,6 +31,7 @@ enum disk_health {
 struct disk_usage {
 	double load; /* all that it serves to clients */
 	int64_t vnodes;
+	int64_t files;            /* with a current copy on it */
 	int64_t redirected_files; /* at most; exact unless a vnode's files are on three disks or more */
 	int64_t size_bytes;       /* these two are of the whole filesystem, which other disks may share */
 	int64_t available_bytes;  /* with spare and stale copies */
@@ -91,6 +92,7 @@ enum move_reason {
 	MOVE_COMMAND,
 	MOVE_HOME, /* the vnode stays; files that are elsewhere come back to it */
 	MOVE_ROOM, /* cold data leaves the hub */
+	MOVE_DRAIN,
 };
 
 struct move_report {

@@ -69,18 +69,23 @@ static int check_disk(struct member *member, const struct disk *disk, struct err
 	return 0;
 }
 
+void archive_add_member(struct member *member)
+{
+	*shelf_of(member) = (struct shelf){.lock = PTHREAD_MUTEX_INITIALIZER,
+	                                   .writer.catalog = member->engine->catalog,
+	                                   .written_s = -HUGE_VAL,
+	                                   .stamp_lock = PTHREAD_MUTEX_INITIALIZER};
+}
+
 int archive_open(struct engine *engine, struct error *error)
 {
-	engine->archive = calloc(1, sizeof(struct archive) + engine->member_count * sizeof(struct shelf));
+	engine->archive = calloc(1, sizeof(struct archive) + engine->member_capacity * sizeof(struct shelf));
 	if (!engine->archive)
 		return error_set_errno(error, -ENOMEM, "cannot open the pool");
 	int err = 0;
 	for (size_t i = 0; !err && i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
-		*shelf_of(member) = (struct shelf){.lock = PTHREAD_MUTEX_INITIALIZER,
-		                                   .writer.catalog = engine->catalog,
-		                                   .written_s = -HUGE_VAL,
-		                                   .stamp_lock = PTHREAD_MUTEX_INITIALIZER};
+		archive_add_member(member);
 		err = member_is_present(member) ? check_disk(member, member->disk, error) : 0;
 		/* A disk that cannot be listed is one more that has failed, and must not keep the others from mounting.
 		 */
@@ -100,7 +105,7 @@ int archive_open(struct engine *engine, struct error *error)
 static void note_presence(struct member *member, bool present)
 {
 	struct catalog *catalog = member->engine->catalog;
-	if (member->engine->config.read_only)
+	if (member->engine->config->read_only)
 		return;
 	int err = catalog_begin(catalog);
 	if (!err)
@@ -113,7 +118,7 @@ static void note_presence(struct member *member, bool present)
 
 void archive_start(struct engine *engine)
 {
-	if (!engine->config.read_only)
+	if (!engine->config->read_only)
 		history_vouch(engine->catalog);
 	for (size_t i = 0; i < engine->member_count; i++)
 		note_presence(&engine->members[i], member_is_present(&engine->members[i]));
@@ -129,7 +134,7 @@ int archive_admit(struct member *member, const struct disk *disk, struct error *
 
 static bool is_writable(const struct member *member)
 {
-	return member_is_present(member) && !member->read_only && !member->engine->config.read_only;
+	return member_is_present(member) && !member->read_only && !member->engine->config->read_only;
 }
 
 /* Without it an old catalog may go unnoticed, which is no reason to fail the work that the disk is wanted for. */
@@ -204,7 +209,7 @@ void archive_keep(struct member *member)
 {
 	struct shelf *shelf = shelf_of(member);
 	double now_s = engine_now_s(member->engine);
-	double period_s = fmin(PERIOD_S, member->engine->config.idle_s / 8);
+	double period_s = fmin(PERIOD_S, member->engine->config->idle_s / 8);
 	bool in_use = member->solid || member->last_client_s > fmax(shelf->looked_s, now_s - period_s);
 	shelf->looked_s = now_s;
 	/* A disk that is about to be settled gets its snapshot then. Until then it has writing to do anyway. */
@@ -252,23 +257,32 @@ static bool any_is_current(const struct engine *engine)
 
 static int rank(const struct member *member)
 {
-	return 4 * !member_is_failing(member) + 2 * power_is_awake(member) +
+	return 4 * member_takes_data(member) + 2 * power_is_awake(member) +
 	       !archive_needs_base(member->engine->catalog, member->id);
 }
 
-/* Among equals, the one that has been started the least. */
+/* Among equals, the one that has been started the least. `failed` may be NULL. */
 static struct member *choose(const struct engine *engine, const bool *failed)
 {
 	struct member *best = NULL;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
-		if (failed[i] || !is_writable(member))
+		if ((failed && failed[i]) || !is_writable(member))
 			continue;
 		if (!best || rank(member) > rank(best) ||
-		    (rank(member) == rank(best) && member->power.spin_ups < best->power.spin_ups))
+		    (rank(member) == rank(best) && power_spin_ups(member) < power_spin_ups(best)))
 			best = member;
 	}
 	return best;
+}
+
+void archive_publish(struct engine *engine, const struct caller *caller)
+{
+	struct member *member = choose(engine, NULL);
+	if (member)
+		power_access(member, caller, 0);
+	for (size_t i = 0; i < engine->member_count; i++)
+		archive_write(&engine->members[i]);
 }
 
 /* No disk is worth waking for a catalog that can no longer be written. */

@@ -25,7 +25,7 @@ void attributes_note_access(struct engine *engine, int64_t ino)
 {
 	struct inode inode;
 	struct timespec now = timespec_now();
-	if (engine->config.read_only || engine->config.no_atime || engine_get_attributes(engine, ino, &inode))
+	if (engine->config->read_only || engine->config->no_atime || engine_get_attributes(engine, ino, &inode))
 		return;
 	if (timespec_after(inode.atime, inode.mtime) && timespec_after(inode.atime, inode.ctime) &&
 	    inode.atime.tv_sec > now.tv_sec - DAY_S)

@@ -14,7 +14,7 @@ void copier_init(struct copier *copier, struct member *target, const char *opera
 	*copier = (struct copier){.target = target,
 	                          .caller = {.operation = operation, .own_work = true},
 	                          .flags = flags,
-	                          .share = 1 - target->engine->config.beta,
+	                          .share = 1 - target->engine->config->beta,
 	                          .paced_until_s = engine_now_s(target->engine)};
 }
 
@@ -25,12 +25,13 @@ bool copier_is_cancelled(const struct copier *copier)
 
 static double bytes_per_second(const struct copier *copier)
 {
-	const struct engine_config *config = &copier->target->engine->config;
-	double least = copier->share * (double)config->bandwidth;
+	const struct engine_config *config = copier->target->engine->config;
+	const struct member *source = copier->source ? copier->source : copier->target;
+	double bandwidth = fmin((double)source->bandwidth, (double)copier->target->bandwidth);
+	double least = copier->share * bandwidth;
 	if (!(copier->flags & COPIER_HURRIES))
 		return least;
-	double load = fmax(copier->target->load, copier->source ? copier->source->load : 0);
-	return fmax(least, (config->beta - load) * (double)config->bandwidth);
+	return fmax(least, (config->beta - fmax(copier->target->load, source->load)) * bandwidth);
 }
 
 int copier_pace(struct copier *copier, int64_t bytes)
@@ -123,7 +124,7 @@ static int choose_source(struct copier *copier, struct file *file, int64_t *byte
 /* A batch is compared with its sources at its end, which has to come before any of them has gone to sleep. */
 static bool fits_in_batch(const struct copier *copier, int64_t bytes)
 {
-	double most_bytes = fmin(BATCH_BYTES, bytes_per_second(copier) * copier->target->engine->config.idle_s / 8);
+	double most_bytes = fmin(BATCH_BYTES, bytes_per_second(copier) * copier->target->engine->config->idle_s / 8);
 	return copier->count < TRANSFER_MOST_TOGETHER && (double)(copier->batch_bytes + bytes) <= most_bytes;
 }
 

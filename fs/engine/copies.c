@@ -42,14 +42,15 @@ static struct file_copy *choose(const struct file *file, const struct member *fa
 		const struct member *member = file->copies[i].member;
 		if (!member_is_present(member))
 			continue;
-		int rank = access_rank((struct access_choice){.sound = !file->copies[i].suspect,
-		                                              .hung = watch_is_hung(member->watch),
-		                                              .refuses_change = to_change && member_has_trouble(member),
-		                                              .awake = power_is_awake(member),
-		                                              .late = watch_is_late(member->watch),
-		                                              .favourite = member == favourite,
-		                                              .destination = member == destination,
-		                                              .home = member == file->vnode->home});
+		int rank = access_rank((struct access_choice){
+			.sound = !file->copies[i].suspect,
+			.hung = watch_is_hung(member->watch),
+			.refuses_change = to_change && (member->leaving || member_has_trouble(member)),
+			.awake = power_is_awake(member),
+			.late = watch_is_late(member->watch),
+			.favourite = member == favourite,
+			.destination = member == destination,
+			.home = member == file->vnode->home});
 		if (rank > best_rank) {
 			best = &file->copies[i];
 			best_rank = rank;
@@ -81,7 +82,7 @@ struct file_copy *file_choose_copy_to_read(const struct file *file)
 {
 	/* Reads of a vnode that the game has placed stay there, or no move could take load off the hub. */
 	const struct engine *engine = file->engine;
-	bool gathers = engine->has_pins || (engine->config.replicas == POLICY_HOT_REPLICAS && !file->vnode->placed);
+	bool gathers = engine->has_pins || (engine->config->replicas == POLICY_HOT_REPLICAS && !file->vnode->placed);
 	struct file_copy *best = choose(file, gathers ? engine->hub : NULL, false);
 	if (file->copy_count < 2 || !best || load_backlog_s(best->member) < ACCESS_SHARING_BACKLOG_S)
 		return best;
@@ -233,7 +234,8 @@ int file_discard_copy(struct file *file, const struct file_copy *copy)
 {
 	bool has_other = false;
 	for (size_t i = 0; !has_other && i < file->copy_count; i++)
-		has_other = &file->copies[i] != copy && seems_sound(file, &file->copies[i]);
+		has_other = &file->copies[i] != copy && (copy->suspect || !file->copies[i].member->leaving) &&
+		            seems_sound(file, &file->copies[i]);
 	if (!has_other || (file->passthrough && file->passthrough->member == copy->member))
 		return -EBUSY;
 

@@ -3,6 +3,8 @@
 
 #include "fs/catalog/reserve.h"
 #include "fs/engine/archive.h"
+#include "fs/engine/configure.h"
+#include "fs/engine/drainer.h"
 #include "fs/engine/fetcher.h"
 #include "fs/engine/handles.h"
 #include "fs/engine/keeper.h"
@@ -45,6 +47,7 @@ static void discard(struct engine **pointer)
 	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
 	members_close(engine);
 	catalog_close(engine->catalog);
+	configure_free(engine);
 	free(engine->state_dir);
 	free(engine);
 }
@@ -53,7 +56,10 @@ static int recall(struct engine *engine)
 {
 	engine->save_at_s = engine_now_s(engine) + SAVE_PERIOD_S;
 	CATALOG_GUARD(engine->catalog);
-	int err = power_load(engine);
+	int err = 0;
+	for (size_t i = 0; !err && i < engine->member_count; i++)
+		if (!(err = power_load(&engine->members[i])))
+			err = drainer_load(&engine->members[i]);
 	return err ? err : load_open(engine);
 }
 
@@ -74,7 +80,7 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	if (!engine)
 		return error_set_errno(error, -ENOMEM, "cannot open the pool");
 	*engine = (struct engine){.state_dir = realpath(state_dir, NULL),
-	                          .config = *config,
+	                          .roster_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .clock = clock,
 	                          .hub_revisited_s = -HUGE_VAL,
 	                          .passthrough = config->passthrough,
@@ -86,7 +92,7 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	                          .nodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .vnodes_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .power_lock = PTHREAD_MUTEX_INITIALIZER};
-	int err = engine->state_dir ? 0 : last_error();
+	int err = engine->state_dir ? configure_publish(engine, config) : last_error();
 	if (err)
 		return error_set_errno(error, err, "state directory %s", state_dir);
 
@@ -113,7 +119,7 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 static void commit(void *context)
 {
 	struct engine *engine = context;
-	if (engine_now_s(engine) >= engine->save_at_s && !engine->config.read_only) {
+	if (engine_now_s(engine) >= engine->save_at_s && !engine->config->read_only) {
 		save(engine);
 		archive_prune(engine);
 	}
@@ -140,7 +146,10 @@ int engine_start(struct engine *engine)
 		err = mover_start(engine->mover);
 	for (size_t i = 0; !err && i < engine->member_count; i++)
 		err = keeper_start(&engine->members[i]);
-	return err || engine->config.read_only ? err : fetcher_start(engine);
+	if (err || engine->config->read_only)
+		return err;
+	err = fetcher_start(engine);
+	return err ? err : drainer_start(engine);
 }
 
 void engine_stop_copying(struct engine *engine)
@@ -173,6 +182,7 @@ int engine_close(struct engine *engine)
 		return 0;
 	bool started = engine->committer;
 	mover_stop(engine->mover);
+	drainer_stop(engine);
 	fetcher_stop(engine);
 	for (size_t i = 0; i < engine->member_count; i++)
 		keeper_stop(&engine->members[i]);
@@ -181,7 +191,7 @@ int engine_close(struct engine *engine)
 	handles_close(engine);
 	nodes_clear(engine, file_flush_and_free);
 
-	int err = started && !engine->config.read_only ? leave_clean(engine) : 0;
+	int err = started && !engine->config->read_only ? leave_clean(engine) : 0;
 	int sync_err = catalog_sync(engine->catalog);
 	discard(&engine);
 	return err ? err : sync_err;

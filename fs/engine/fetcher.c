@@ -21,7 +21,7 @@ static void hand_off(struct member *host)
 	struct engine *engine = host->engine;
 	CLEANUP(copy_list_free) struct copy_list copies = {0};
 	if (host == engine->hub || !power_is_awake(host) ||
-	    !hosts_should_hand_off(engine_now_s(engine) - host->last_client_s, engine->config.idle_s) ||
+	    !hosts_should_hand_off(engine_now_s(engine) - host->last_client_s, engine->config->idle_s) ||
 	    !redirect_choose_heir(host, 0) || list_redirected(host, &copies) || !copies.count)
 		return;
 
@@ -50,18 +50,29 @@ static void tick(void *context)
 		engine->relieve_at_s = engine_now_s(engine) + FORECAST_STEP_S;
 	for (size_t i = 0; i < engine->member_count && !engine->stopping; i++) {
 		struct member *member = &engine->members[i];
-		if (step_ended && engine->config.replicas != POLICY_NO_REPLICAS && member->load > engine->config.beta)
+		if (step_ended && engine->config->replicas != POLICY_NO_REPLICAS && member->load > engine->config->beta)
 			replicas_relieve(member);
-		if (engine->config.hand_off)
+		if (engine->config->hand_off)
 			hand_off(member);
 	}
+}
+
+static double period_s(const struct engine *engine)
+{
+	return load_pause_s(engine) / 4;
+}
+
+void fetcher_follow_config(struct engine *engine)
+{
+	if (engine->fetcher)
+		ticker_set_period(engine->fetcher, period_s(engine));
 }
 
 int fetcher_start(struct engine *engine)
 {
 	return ticker_start(&engine->fetcher, &(struct ticker_config){.name = "fetcher",
 	                                                              .clock = engine->clock,
-	                                                              .period_s = load_pause_s(engine) / 4,
+	                                                              .period_s = period_s(engine),
 	                                                              .least_real_s = LEAST_PERIOD_REAL_S,
 	                                                              .tick = tick,
 	                                                              .context = engine});

@@ -5,4 +5,5 @@
 
 int fetcher_start(struct engine *engine);
 /* Cancel the copiers first. */
+void fetcher_follow_config(struct engine *engine);
 void fetcher_stop(struct engine *engine);

@@ -133,6 +133,8 @@ void file_set_written(struct file *file, bool writing, int64_t size, int64_t byt
 /* catalog_end for a transaction that changed the file's copies. Pointers to them are invalid after it. */
 int file_end_transaction(struct file *file, int err);
 
-/* Makes `copy` stale. Returns -EBUSY, and does not, unless another is in reach and seems sound, and
- * the kernel does not use this one. */
+/*
+ * Makes `copy` stale. Returns -EBUSY, and does not, unless another is in reach and seems sound, and the kernel does not
+ * use this one. One on a disk that is leaving stands in only for one that is suspect.
+ */
 int file_discard_copy(struct file *file, const struct file_copy *copy);

@@ -226,7 +226,8 @@ static struct look look_at(struct member *member, struct file *file)
 	if (passthrough->mappable)
 		load_note_unseen_reads(member, file);
 	struct look look = {.changed = file->change_count != change_count,
-	                    .lasting = engine_now_s(file->engine) - passthrough->since_s > file->engine->config.idle_s};
+	                    .lasting =
+	                            engine_now_s(file->engine) - passthrough->since_s > file->engine->config->idle_s};
 	look.ended = settle(file);
 	if (!file->blind)
 		file_flush_locked(file);
@@ -263,7 +264,7 @@ void handles_watch(struct member *member)
 	for (size_t i = 0; i < count; i++)
 		lasting |= watch_file(member, inos[(first + i) % count]);
 	member->anchored = lasting && !member->solid && member_is_present(member) &&
-	                   engine_now_s(member->engine) - member->last_client_s < member->engine->config.idle_s;
+	                   engine_now_s(member->engine) - member->last_client_s < member->engine->config->idle_s;
 }
 
 /* The kernel may have handles that it never released, and that go on working. */

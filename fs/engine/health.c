@@ -4,6 +4,7 @@
 #include "fs/disk/errand.h"
 #include "fs/engine/age.h"
 #include "fs/engine/archive.h"
+#include "fs/engine/drainer.h"
 #include "fs/engine/file.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
@@ -156,6 +157,7 @@ static int take_back(struct member *member, struct disk **fresh, struct error *e
 	resume_housework(member);
 	power_note_return(member);
 	log_line(LOG_NOTICE, "disk %d is back at %s", member->id, member->path);
+	drainer_retry_all(member->engine);
 	mover_poke(member->engine);
 	return 0;
 }
@@ -167,17 +169,14 @@ static int try_path(struct member *member, const char *path, struct error *error
 	int err = place_open(member->watch, path, &fresh, error);
 	if (err)
 		return err;
-	const struct label *label = disk_label(fresh);
-	struct member *owner = members_find(member->engine, label->disk);
-	if (!owner || strcmp(label->pool, catalog_identity(member->engine->catalog)->id) != 0)
-		err = error_set(error, -EINVAL, "disk %s belongs to another pool (%s); mount the right disk there",
-		                path, label->pool);
-	else if (owner == member)
+	struct member *owner = NULL;
+	err = members_find_by_label(member->engine, path, disk_label(fresh), &owner, error);
+	if (!err && owner == member)
 		err = take_back(member, &fresh, error);
-	else if (member_is_present(owner))
+	else if (!err && member_is_present(owner))
 		err = error_set(error, -EINVAL, "%s and %s both have the label of disk %d; unmount one of them",
 		                owner->path, path, owner->id);
-	else
+	else if (!err)
 		err = -EAGAIN;
 	disk_close(fresh);
 	if (err == -EAGAIN)

@@ -209,7 +209,7 @@ static int repair(struct inspection *inspection, const struct subject *subject, 
 	if (finding->unreachable || !replaceable || !discard_if_suspect(subject, finding))
 		return 0;
 	inspection->progress->repaired++;
-	if (member_is_failing(finding->member))
+	if (!member_takes_data(finding->member))
 		return 0;
 
 	/* The file is sound even if this fails, and goes home later like any other. */

@@ -225,7 +225,7 @@ static void keep(struct member *member)
 	if (member->kept_commit_count == commit_count)
 		return;
 	if (member->settle_at_s <= 0 && has_unsettled(member))
-		member->settle_at_s = now_s + fmin(SETTLE_DELAY_S, engine->config.idle_s / 8);
+		member->settle_at_s = now_s + fmin(SETTLE_DELAY_S, engine->config->idle_s / 8);
 	if (!power_is_lively(member) || now_s < member->sweep_at_s)
 		return;
 
@@ -245,8 +245,19 @@ static void tick(void *context)
 	if (!health_watch(member) || watch_is_hung(member->watch))
 		return;
 	standby_watch(member);
-	if (power_is_awake(member) && !member->engine->config.read_only && !member->read_only)
+	if (power_is_awake(member) && !member->engine->config->read_only && !member->read_only)
 		keep(member);
+}
+
+static double period_s(const struct member *member)
+{
+	return fmin(PERIOD_S, member->engine->config->idle_s / 8);
+}
+
+void keeper_follow_config(struct member *member)
+{
+	if (member->keeper)
+		ticker_set_period(member->keeper, period_s(member));
 }
 
 int keeper_start(struct member *member)
@@ -254,7 +265,7 @@ int keeper_start(struct member *member)
 	return ticker_start(&member->keeper, &(struct ticker_config){
 						     .name = "keeper",
 						     .clock = member->engine->clock,
-						     .period_s = fmin(PERIOD_S, member->engine->config.idle_s / 8),
+						     .period_s = period_s(member),
 						     .least_real_s = LEAST_PERIOD_REAL_S,
 						     .tick = tick,
 						     .context = member,

@@ -4,6 +4,7 @@
 #include "fs/engine/state.h"
 
 int keeper_start(struct member *member);
+void keeper_follow_config(struct member *member);
 void keeper_stop(struct member *member);
 
 /* Names what clients wrote to the disk in its manifests, makes it durable, and settles it in the ledger. */

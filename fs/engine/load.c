@@ -15,7 +15,7 @@
 
 double load_pause_s(const struct engine *engine)
 {
-	return access_pause_s(engine->config.idle_s, clock_span_s(engine->clock, LEAST_PAUSE_REAL_S));
+	return access_pause_s(engine->config->idle_s, clock_span_s(engine->clock, LEAST_PAUSE_REAL_S));
 }
 
 static void restore_heat(void *context, int64_t ino, double heat)
@@ -27,8 +27,19 @@ static void restore_heat(void *context, int64_t ino, double heat)
 int load_open(struct engine *engine)
 {
 	engine->sampled_s = engine_now_s(engine);
-	engine->heat = heat_new(load_pause_s(engine), engine->config.idle_s / 2);
+	engine->heat = heat_new(load_pause_s(engine), engine->config->idle_s / 2);
 	return engine->heat ? hints_each_heat(engine->catalog, restore_heat, engine) : -ENOMEM;
+}
+
+void load_follow_config(struct engine *engine)
+{
+	GUARD(&engine->heat_lock);
+	heat_set_spans(engine->heat, load_pause_s(engine), engine->config->idle_s / 2);
+}
+
+double load_capacity(const struct member *member)
+{
+	return (double)member->bandwidth / (double)member->engine->config->bandwidth;
 }
 
 static int store_heat(void *catalog, int64_t ino, double heat)
@@ -55,7 +66,7 @@ static bool note_heat(struct engine *engine, const struct heat_access *access, b
 /* Needs the vnodes' lock. */
 static void extend_streak(const struct engine *engine, struct vnode *vnode)
 {
-	if (vnode->used_s - vnode->streak_end_s >= engine->config.idle_s)
+	if (vnode->used_s - vnode->streak_end_s >= engine->config->idle_s)
 		vnode->streak_start_s = vnode->used_s;
 	vnode->streak_end_s = vnode->used_s;
 }
@@ -73,7 +84,7 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 	struct vnode *vnode = file->vnode;
 
 	bool seeks = access_seeks(atomic_exchange(&file->access_end, offset + length), offset, writes);
-	double service_s = forecast_service_s(length, seeks, (double)engine->config.bandwidth);
+	double service_s = forecast_service_s(length, seeks, (double)member->bandwidth);
 	bool sure;
 	bool scans = note_heat(engine,
 	                       &(struct heat_access){.ino = file->ino,
@@ -91,18 +102,18 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 	double now_s = engine_now_s(engine);
 	member->meter.busy_s += service_s;
 	member->backlog_until_s =
-		fmin(fmax(member->backlog_until_s, now_s) + service_s / engine->config.beta, now_s + MOST_BACKLOG_S);
+		fmin(fmax(member->backlog_until_s, now_s) + service_s / engine->config->beta, now_s + MOST_BACKLOG_S);
 
 	/* A scan will have passed on before any move could help. The journal's game takes all load as it comes. */
-	if (scans && engine->config.replicas == POLICY_HOT_REPLICAS)
+	if (scans && engine->config->replicas == POLICY_HOT_REPLICAS)
 		return;
 	if (member != vnode->home && member != vnode->moving_to) {
-		member->replica_meter.busy_s += service_s;
+		member->replica_meter.busy_s += service_s * load_capacity(member);
 		return;
 	}
-	vnode->meter.busy_s += service_s;
+	vnode->meter.busy_s += service_s * load_capacity(member);
 	vnode->used_s = now_s;
-	if (sure || engine->config.replicas != POLICY_HOT_REPLICAS)
+	if (sure || engine->config->replicas != POLICY_HOT_REPLICAS)
 		extend_streak(engine, vnode);
 }
 
@@ -181,5 +192,5 @@ bool load_is_being_written(struct engine *engine, int64_t ino)
 	GUARD(&engine->heat_lock);
 	double now_s = engine_now_s(engine);
 	return access_expects_write(heat_get(engine->heat, ino, now_s), now_s - heat_written_s(engine->heat, ino),
-	                            engine->config.idle_s);
+	                            engine->config->idle_s);
 }

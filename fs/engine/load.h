@@ -6,6 +6,11 @@
 /* Loading needs the catalog's lock, and saving a transaction. */
 int load_open(struct engine *engine);
 int load_save(struct engine *engine);
+void load_follow_config(struct engine *engine);
+
+/* A disk's own load is a share of its time. A vnode's is in units of which a disk bears so many: 1 at the pool's speed.
+ */
+double load_capacity(const struct member *member);
 
 /* Accesses less than this apart are one visit to a file. */
 double load_pause_s(const struct engine *engine);

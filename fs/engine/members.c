@@ -4,7 +4,10 @@
 #include "base/io.h"
 #include "base/log.h"
 
+#include <stdatomic.h>
 #include <string.h>
+
+#define LAST_ID_TOTAL "last_disk"
 
 struct member *members_find(const struct engine *engine, int id)
 {
@@ -23,31 +26,55 @@ static uint64_t count_written(void *context)
 	return known ? counters.written_sectors : 0;
 }
 
+/* Takes the path. */
+static int init_member(struct engine *engine, struct member *member, int id, char **path)
+{
+	*member = (struct member){.engine = engine,
+	                          .id = id,
+	                          .path = TAKE(*path),
+	                          .command_lock = PTHREAD_MUTEX_INITIALIZER,
+	                          .settle_lock = PTHREAD_MUTEX_INITIALIZER,
+	                          .sweep_lock = PTHREAD_MUTEX_INITIALIZER,
+	                          .drain_lock = PTHREAD_MUTEX_INITIALIZER,
+	                          .manifest_lock = PTHREAD_MUTEX_INITIALIZER};
+	double patience_s = engine->config->hung_s > 0 ? engine->config->hung_s : ENGINE_DEFAULT_HUNG_S;
+	member->watch = watch_new(patience_s, count_written, member);
+	return member->watch ? 0 : -ENOMEM;
+}
+
 static int list_members(struct engine *engine)
 {
 	CATALOG_GUARD(engine->catalog);
 	struct disk_row *rows = NULL;
 	size_t count = 0;
 	int err = map_list_disks(engine->catalog, &rows, &count);
-	if (!err && !(engine->members = calloc(count + 1, sizeof(*engine->members))))
+	engine->member_capacity = count + MEMBERS_MOST_ADDED;
+	if (!err && !(engine->members = reallocarray(NULL, engine->member_capacity, sizeof(*engine->members))))
 		err = -ENOMEM;
 	for (size_t i = 0; !err && i < count; i++)
-		engine->members[engine->member_count++] = (struct member){
-			.engine = engine,
-			.id = rows[i].id,
-			.path = TAKE(rows[i].path),
-			.command_lock = PTHREAD_MUTEX_INITIALIZER,
-			.settle_lock = PTHREAD_MUTEX_INITIALIZER,
-			.sweep_lock = PTHREAD_MUTEX_INITIALIZER,
-			.manifest_lock = PTHREAD_MUTEX_INITIALIZER,
-		};
+		err = init_member(engine, &engine->members[engine->member_count++], rows[i].id, &rows[i].path);
 	map_free_disks(rows, count);
-
-	double patience_s = engine->config.hung_s > 0 ? engine->config.hung_s : ENGINE_DEFAULT_HUNG_S;
-	for (size_t i = 0; !err && i < engine->member_count; i++)
-		if (!(engine->members[i].watch = watch_new(patience_s, count_written, &engine->members[i])))
-			err = -ENOMEM;
 	return err;
+}
+
+int members_find_to_change(const struct engine *engine, int id, struct member **member, struct error *error)
+{
+	*member = members_find(engine, id);
+	if (engine->config->read_only)
+		return error_set(error, -EROFS, "the pool is mounted read-only");
+	return *member && !(*member)->removed ? 0 : error_set(error, -ENOENT, "the pool has no disk %d", id);
+}
+
+int members_find_by_label(struct engine *engine, const char *path, const struct label *label, struct member **member,
+                          struct error *error)
+{
+	if (strcmp(label->pool, catalog_identity(engine->catalog)->id) != 0)
+		return error_set(error, -EINVAL, "disk %s belongs to another pool (%s); mount the right disk there",
+		                 path, label->pool);
+	*member = members_find(engine, label->disk);
+	if (!*member || (*member)->removed)
+		return error_set(error, -EINVAL, "disk %s was removed from the pool; mount the right disk there", path);
+	return 0;
 }
 
 /* A disk that is not there or does not work is missing. What remounting it cannot mend stops the mount. */
@@ -68,10 +95,10 @@ static int attach(struct engine *engine, size_t place, size_t *found_at, struct 
 	if (err)
 		return judge_failure(err, error);
 
-	struct member *member = members_find(engine, label.disk);
-	if (!member || strcmp(label.pool, catalog_identity(engine->catalog)->id) != 0)
-		return error_set(error, -EINVAL, "disk %s belongs to another pool (%s); mount the right disk there",
-		                 path, label.pool);
+	struct member *member;
+	err = members_find_by_label(engine, path, &label, &member, error);
+	if (err)
+		return err;
 	size_t index = (size_t)(member - engine->members);
 	if (member->disk)
 		return error_set(error, -EINVAL, "%s and %s both have the label of disk %d; unmount one of them",
@@ -90,7 +117,8 @@ static int attach(struct engine *engine, size_t place, size_t *found_at, struct 
 static int store_paths(struct engine *engine, int err)
 {
 	for (size_t i = 0; !err && i < engine->member_count; i++)
-		err = map_put_disk(engine->catalog, engine->members[i].id, engine->members[i].path);
+		if (!engine->members[i].removed)
+			err = map_put_disk(engine->catalog, engine->members[i].id, engine->members[i].path);
 	return catalog_end(engine->catalog, err);
 }
 
@@ -99,7 +127,7 @@ void members_swap_paths(struct member *finder, struct member *owner, const char 
 {
 	int err = catalog_begin(finder->engine->catalog);
 	char *found_at = finder->path;
-	if (found_at == path && !member_is_present(owner)) {
+	if (found_at == path && !member_is_present(owner) && !owner->removed) {
 		finder->path = owner->path;
 		owner->path = found_at;
 	}
@@ -133,7 +161,7 @@ static int open_drive(struct member *member)
 	struct engine *engine = member->engine;
 	struct drive *drive;
 	struct drive *old = member->drive;
-	int err = drive_open(&drive, member->path, engine->state_dir, &engine->config.drive);
+	int err = drive_open(&drive, member->path, engine->state_dir, &engine->config->drive);
 	if (!err && old && (err = ARRAY_APPEND(member->old_drives, member->old_drive_count, old)))
 		drive_close(drive);
 	if (!err)
@@ -143,7 +171,7 @@ static int open_drive(struct member *member)
 
 static void follow_drive(struct member *member)
 {
-	enum drive_method method = member->engine->config.drive.method;
+	enum drive_method method = member->engine->config->drive.method;
 	const struct drive_facts *facts = drive_facts(member->drive);
 	member->commanded = facts->commandable;
 	member->solid = facts->solid && member->engine->any_rotates;
@@ -159,7 +187,8 @@ static int open_drives(struct engine *engine)
 		int err = member->disk ? open_drive(member) : 0;
 		if (err)
 			return err;
-		engine->any_rotates |= member->drive && !drive_facts(member->drive)->solid;
+		if (member->drive && !drive_facts(member->drive)->solid)
+			engine->any_rotates = true;
 	}
 	for (size_t i = 0; i < engine->member_count; i++)
 		if (engine->members[i].drive)
@@ -205,6 +234,17 @@ bool member_is_failing(const struct member *member)
 	return member_has_trouble(member) || watch_is_late(member->watch);
 }
 
+bool member_takes_data(const struct member *member)
+{
+	return !member->leaving && !member_is_failing(member);
+}
+
+int member_begin_use(const struct member *member)
+{
+	int err = catalog_begin(member->engine->catalog);
+	return err || !member->removed ? err : -EAGAIN;
+}
+
 int members_open(struct engine *engine, struct error *error)
 {
 	int err = list_members(engine);
@@ -243,7 +283,7 @@ int members_open(struct engine *engine, struct error *error)
 	return err ? error_set_errno(error, err, "cannot find the disks' devices") : 0;
 }
 
-static void close_member(struct member *member)
+void member_close(struct member *member)
 {
 	/* An errand that is stuck still uses these two. The kernel lets the process end when that returns. */
 	if (watch_free(member->watch))
@@ -257,10 +297,50 @@ static void close_member(struct member *member)
 	free(member->path);
 }
 
+int members_get_last_id(struct engine *engine, int *id)
+{
+	double value = 0;
+	int err = map_get_totals(engine->catalog, 0, (const struct total[]){{LAST_ID_TOTAL, &value}, {0}});
+	*id = MAX((int)value, engine->members[engine->member_count - 1].id);
+	return err;
+}
+
+int members_keep_last_id(struct engine *engine, int id)
+{
+	int last = 0;
+	int err = members_get_last_id(engine, &last);
+	double value = MAX(last, id);
+	return err ? err : map_put_totals(engine->catalog, 0, (const struct total[]){{LAST_ID_TOTAL, &value}, {0}});
+}
+
+int members_prepare_next(struct engine *engine, int id, char **path, struct error *error)
+{
+	struct member *member = &engine->members[engine->member_count];
+	struct disk *fresh = NULL;
+	int err = init_member(engine, member, id, path);
+	if (!err && (err = place_open(member->watch, member->path, &fresh, error)))
+		return err;
+	if (!err)
+		err = member_adopt_disk(member, &fresh);
+	disk_close(fresh);
+	member->absent = false;
+	return err ? error_set_errno(error, err, "cannot open disk %s", member->path) : 0;
+}
+
+void members_admit_next(struct engine *engine)
+{
+	struct member *member = &engine->members[engine->member_count++];
+	engine->vnode_limit_bytes = MIN(engine->vnode_limit_bytes, ring_vnode_limit_bytes(member->size_bytes));
+	if (drive_facts(member->drive)->solid || atomic_exchange(&engine->any_rotates, true))
+		return;
+	for (struct member *other = engine->members; other < member; other++)
+		other->solid = other->drive && drive_facts(other->drive)->solid;
+}
+
 void members_close(struct engine *engine)
 {
 	for (size_t i = 0; i < engine->member_count; i++)
-		close_member(&engine->members[i]);
+		member_close(&engine->members[i]);
 	free(engine->members);
 }
 

@@ -105,9 +105,10 @@ int move_start(struct move *move)
 {
 	static const unsigned flags[] = {[MOVE_GATHER] = COPIER_WAKES_NO_SOURCE,
 	                                 [MOVE_HOME] = COPIER_HURRIES | COPIER_WAKES_NO_SOURCE,
-	                                 [MOVE_ROOM] = COPIER_HURRIES | COPIER_WAKES_NO_SOURCE};
+	                                 [MOVE_ROOM] = COPIER_HURRIES | COPIER_WAKES_NO_SOURCE,
+	                                 [MOVE_DRAIN] = COPIER_HURRIES};
 	move->started_s = engine_now_s(move->engine);
-	copier_init(&move->copier, move->to, "move", flags[move->reason]);
+	copier_init(&move->copier, move->to, move->reason == MOVE_DRAIN ? "drain" : "move", flags[move->reason]);
 	move->copier.own_source = move->from;
 	move->vnode->moving_to = move->to;
 	int err = thread_start(&move->thread, "move", run, move);

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "fs/catalog/hints.h"
 #include "fs/engine/load.h"
+#include "fs/engine/members.h"
 #include "fs/engine/move.h"
 #include "fs/engine/power.h"
 #include "fs/engine/vnodes.h"
@@ -20,6 +21,7 @@ struct move_request {
 	struct move_request *next;
 	struct vnode *vnode;
 	struct member *to;
+	enum move_reason reason;
 	struct move_report result;
 	bool ended;
 };
@@ -59,7 +61,7 @@ static int record_outcome(struct mover *mover, const struct move *move)
 	mover->totals.copied_bytes += (double)move->copier.copied_bytes;
 	mover->totals.reused_bytes += move->err ? 0 : (double)move->reused_bytes;
 
-	int err = catalog_begin(catalog);
+	int err = move->err ? catalog_begin(catalog) : member_begin_use(move->to);
 	if (!err && !move->err)
 		err = map_move_vnode(catalog, move->vnode->id, move->to->id);
 	err = catalog_end(catalog, err ? err : exchange_totals(mover, true));
@@ -83,7 +85,8 @@ static void finish(struct mover *mover, struct move *move)
 	report.err = move->from == move->to ? move->err : record_outcome(mover, move);
 	if (!report.err) {
 		move->vnode->home = move->to;
-		move->vnode->placed = move->vnode->placed || (move->reason != MOVE_HOME && move->reason != MOVE_ROOM);
+		move->vnode->placed = move->vnode->placed || move->reason == MOVE_GATHER ||
+		                      move->reason == MOVE_SPREAD || move->reason == MOVE_COMMAND;
 	}
 	move->vnode->moving_to = NULL;
 
@@ -159,8 +162,9 @@ static void start_requests(struct mover *mover)
 			continue;
 		LL_DELETE(mover->requests, request);
 
-		int err = mover->stopping ? -ECANCELED
-		                          : start(mover, request->vnode->id, request->to, MOVE_COMMAND, request);
+		bool void_now = mover->stopping || (request->reason == MOVE_DRAIN && !request->vnode->home->leaving);
+		int err =
+			void_now ? -ECANCELED : start(mover, request->vnode->id, request->to, request->reason, request);
 		if (err)
 			end_request(mover, request, (struct move_report){.err = err});
 	}
@@ -262,7 +266,7 @@ static int make_room_on_hub(struct mover *mover, struct survey *survey)
 		return 0;
 	engine->room_wanted = false;
 
-	for (size_t i = 0; i < engine->member_count; i++)
+	for (size_t i = 0; i < survey->snapshot.disk_count; i++)
 		survey->snapshot.disks[i].claimed |= move_on(mover, &engine->members[i]) != NULL;
 	struct snapshot_move move;
 	if (!hub_choose_move_for_room(&survey->snapshot, (size_t)(hub - engine->members), &move))
@@ -283,7 +287,7 @@ static int elect_hub(struct engine *engine, const struct snapshot *snapshot)
 	const struct member *hub = engine->hub;
 	size_t current = hub ? (size_t)(hub - engine->members) : SIZE_MAX;
 	bool settled = has_pins;
-	for (size_t i = 0; !settled && i < engine->member_count; i++)
+	for (size_t i = 0; !settled && i < snapshot->disk_count; i++)
 		if ((settled = engine->members[i].anchored))
 			current = i;
 	size_t elected = hub_elect(snapshot->disks, snapshot->disk_count, current, settled);
@@ -308,7 +312,7 @@ static int play(struct mover *mover)
 	if (!err)
 		err = describe_moves(mover, &survey);
 	if (!err)
-		err = policy_plan(engine->config.policy, &survey.snapshot, &plan);
+		err = policy_plan(engine->config->policy, &survey.snapshot, &plan);
 	note_want(mover, plan.disk_wanted);
 	if (!err)
 		err = follow_plan(mover, &survey, &plan);
@@ -330,7 +334,7 @@ static void tick(void *context)
 			finish(mover, move);
 
 	start_requests(mover);
-	int err = mover->stopping || mover->engine->config.read_only ? 0 : play(mover);
+	int err = mover->stopping || mover->engine->config->read_only ? 0 : play(mover);
 	if (err)
 		log_line(LOG_ERR, "cannot plan moves: %s", strerror(-err));
 }
@@ -405,9 +409,10 @@ int mover_report(struct mover *mover, struct survey *survey, struct report *repo
 	return err;
 }
 
-void mover_request(struct mover *mover, struct vnode *vnode, struct member *to, struct move_report *result)
+void mover_request(struct mover *mover, struct vnode *vnode, struct member *to, enum move_reason reason,
+                   struct move_report *result)
 {
-	struct move_request request = {.vnode = vnode, .to = to, .result.err = -ECANCELED};
+	struct move_request request = {.vnode = vnode, .to = to, .reason = reason, .result.err = -ECANCELED};
 	GUARD(&mover->lock);
 	if (mover->ticker && !mover->stopping) {
 		LL_APPEND(mover->requests, &request);
@@ -416,4 +421,28 @@ void mover_request(struct mover *mover, struct vnode *vnode, struct member *to, 
 			pthread_cond_wait(&mover->ended, &mover->lock);
 	}
 	*result = request.result;
+}
+
+int mover_rehome(struct mover *mover, struct vnode *vnode, const struct member *from, struct member *to)
+{
+	GUARD(&mover->lock);
+	while (vnode->moving_to)
+		pthread_cond_wait(&mover->ended, &mover->lock);
+	if (vnode->home != from)
+		return 0;
+	struct catalog *catalog = mover->engine->catalog;
+	int err = member_begin_use(to);
+	err = catalog_end(catalog, err ? err : map_move_vnode(catalog, vnode->id, to->id));
+	if (!err)
+		vnode->home = to;
+	return err;
+}
+
+void mover_follow_drain(struct mover *mover, const struct member *member)
+{
+	GUARD(&mover->lock);
+	struct move *move = move_on(mover, member);
+	if (move && (member->leaving ? move->to == member : move->reason == MOVE_DRAIN && move->from == member))
+		copier_cancel(&move->copier);
+	ticker_poke(mover->ticker);
 }

@@ -13,7 +13,14 @@ void mover_stop(struct mover *mover);
 void mover_free(struct mover *mover);
 
 /* Moves `vnode` ahead of whatever the policy wants, and waits for the end. */
-void mover_request(struct mover *mover, struct vnode *vnode, struct member *to, struct move_report *result);
+void mover_request(struct mover *mover, struct vnode *vnode, struct member *to, enum move_reason reason,
+                   struct move_report *result);
+
+/* Waits until `vnode` is not moving, and changes its home if that is still `from`. Its files stay where they are. */
+int mover_rehome(struct mover *mover, struct vnode *vnode, const struct member *from, struct member *to);
+
+/* Cancels a move onto a disk that has begun to leave, or the drain of one that no longer does. */
+void mover_follow_drain(struct mover *mover, const struct member *member);
 
 /* Takes a survey and fills in the report's moves and totals, with no move starting or ending in between. */
 int mover_report(struct mover *mover, struct survey *survey, struct report *report);

@@ -41,7 +41,7 @@ static bool may_stay_awake(const struct member *member)
 	if (member->solid)
 		return true;
 	/* A disk that a program has to wake is never stopped under such a handle, used or not. */
-	if (engine->config.drive.method == DRIVE_EXEC)
+	if (engine->config->drive.method == DRIVE_EXEC)
 		return false;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		const struct member *other = &engine->members[i];
@@ -51,7 +51,7 @@ static bool may_stay_awake(const struct member *member)
 	const struct member *hub = engine->hub;
 	return hub == member ||
 	       (!engine->has_pins && !(hub && hub->solid) &&
-	        engine_now_s(engine) - engine->hub_revisited_s > FORSAKEN_IDLE_TIMES * engine->config.idle_s);
+	        engine_now_s(engine) - engine->hub_revisited_s > FORSAKEN_IDLE_TIMES * engine->config->idle_s);
 }
 
 /* An open that is followed by nothing must not make the next one find the disk in use. */
@@ -59,7 +59,7 @@ static bool is_in_use(const struct member *member)
 {
 	double used_s = fmax(member->last_client_s, member->woken_s);
 	return member->solid ||
-	       engine_now_s(member->engine) - used_s < ACCESS_LIVELY_SHARE * member->engine->config.idle_s;
+	       engine_now_s(member->engine) - used_s < ACCESS_LIVELY_SHARE * member->engine->config->idle_s;
 }
 
 /* The handle's load shows only in the device's counters, and no move can take it elsewhere. */
@@ -73,11 +73,11 @@ static bool has_most_room(const struct member *member)
 {
 	const struct engine *engine = member->engine;
 	int64_t bytes = free_bytes(member);
-	if ((double)bytes < LEAST_ROOM_S * (double)engine->config.bandwidth || passthrough_promised_bytes(member))
+	if ((double)bytes < LEAST_ROOM_S * (double)engine->config->bandwidth || passthrough_promised_bytes(member))
 		return false;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		const struct member *other = &engine->members[i];
-		if (other != member && !member_is_failing(other) && !space_is_shared(member, other) &&
+		if (other != member && member_takes_data(other) && !space_is_shared(member, other) &&
 		    seven_eighths(space_room_bytes(other)) > bytes)
 			return false;
 	}
@@ -91,7 +91,7 @@ static bool suits_file(const struct file *file, const struct opening *opening)
 		return (opening->flags & (O_ACCMODE | O_APPEND | O_DSYNC)) == O_WRONLY;
 	/* With a second copy a read can go on when a disk fails, or move on when it could sleep. */
 	if (file->copy_count != 1 || file->size < LEAST_FILE_BYTES ||
-	    (double)file->size < LEAST_FILE_S * (double)file->engine->config.bandwidth)
+	    (double)file->size < LEAST_FILE_S * (double)file->engine->config->bandwidth)
 		return false;
 	/* To open a file for writing must not cost it its checksum. */
 	return !opening_writes(opening) || (!file->copies[0].row.digest.known && !(opening->flags & O_APPEND));
@@ -113,7 +113,7 @@ bool passthrough_is_wanted(struct file *file, const struct opening *opening)
 		return false;
 
 	const struct member *member = find_disk(file, writes);
-	if (!member || !power_is_awake(member) || member_is_failing(member) || !disk_is_local(member->disk))
+	if (!member || !power_is_awake(member) || !member_takes_data(member) || !disk_is_local(member->disk))
 		return false;
 	/* Even a reader keeps the file on its disk, for any writer that joins it. */
 	return mode == PASSTHROUGH_ON ||

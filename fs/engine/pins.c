@@ -82,7 +82,7 @@ static int fetch_all(struct copier *copier, const struct nearby_file *files, siz
 int engine_pin(struct engine *engine, int64_t ino, struct pin_report *result, struct error *error)
 {
 	struct member *hub = engine->hub;
-	if (engine->config.read_only || !hub)
+	if (engine->config->read_only || !hub)
 		return error_set(error, -EROFS, "the pool is mounted read-only");
 	AUTO_FREE struct nearby_file *files = NULL;
 	size_t count = 0;
@@ -110,7 +110,7 @@ int engine_pin(struct engine *engine, int64_t ino, struct pin_report *result, st
 
 int engine_unpin(struct engine *engine, int64_t ino, struct error *error)
 {
-	int err = engine->config.read_only ? -EROFS : set_pin(engine, ino, false);
+	int err = engine->config->read_only ? -EROFS : set_pin(engine, ino, false);
 	if (err == -EALREADY)
 		return error_set(error, err, "it has no pin of its own");
 	return err ? error_set_errno(error, err, "cannot unpin it") : 0;

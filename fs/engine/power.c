@@ -24,7 +24,7 @@ bool power_is_awake(const struct member *member)
 
 bool power_is_lively(const struct member *member)
 {
-	double idle_s = member->engine->config.idle_s;
+	double idle_s = member->engine->config->idle_s;
 	double idle_for_s = engine_now_s(member->engine) - member->last_access_s;
 	return power_is_awake(member) && (member->solid || idle_for_s < ACCESS_LIVELY_SHARE * idle_s);
 }
@@ -52,11 +52,17 @@ double power_duty(struct member *member)
 	return duty_share(&member->duty);
 }
 
+double power_spin_ups(const struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	return member->power.spin_ups;
+}
+
 /* Needs the power lock. */
 static void keep_awake(struct member *member, double now_s)
 {
 	member->last_access_s = now_s;
-	member->asleep_from_s = member->commanded || member->solid ? HUGE_VAL : now_s + member->engine->config.idle_s;
+	member->asleep_from_s = member->commanded || member->solid ? HUGE_VAL : now_s + member->engine->config->idle_s;
 }
 
 /* Returns whether the disk was asleep. */
@@ -152,7 +158,7 @@ void power_note_foreign(struct member *member, bool reads, bool writes)
 {
 	GUARD(&member->engine->power_lock);
 	double now_s = engine_now_s(member->engine);
-	if (now_s - member->last_own_s < fmin(WRITE_BACK_S, ACCESS_LIVELY_SHARE * member->engine->config.idle_s))
+	if (now_s - member->last_own_s < fmin(WRITE_BACK_S, ACCESS_LIVELY_SHARE * member->engine->config->idle_s))
 		return;
 	if (reads)
 		governor_note_access(&member->governor, false, now_s);
@@ -223,14 +229,16 @@ bool power_wants_standby(struct member *member)
 int power_report(struct engine *engine, struct report *report)
 {
 	GUARD(&engine->power_lock);
-	for (size_t i = 0; i < engine->member_count; i++) {
-		struct member *member = &engine->members[i];
+	for (size_t i = 0; i < report->disk_count; i++) {
 		struct disk_report *disk = &report->disks[i];
+		struct member *member = members_find(engine, disk->id);
 		double now_s = account(member);
 		disk->state = !member_is_present(member)      ? DISK_MISSING
 		              : now_s < member->asleep_from_s ? DISK_ACTIVE
 		                                              : DISK_STANDBY;
 		disk->power = member->power;
+		disk->bandwidth = member->bandwidth;
+		disk->energy = member->governor.settings.energy;
 		disk->read_index = member->governor.read_index;
 		disk->write_index = member->governor.write_index;
 		disk->recent_spin_ups = governor_recent_spin_ups(&member->governor, now_s);
@@ -265,30 +273,48 @@ static int exchange(struct member *member, struct memory *memory, bool save)
 	return (save ? map_put_totals : map_get_totals)(member->engine->catalog, member->id, totals);
 }
 
-int power_load(struct engine *engine)
+static struct governor_settings settings_with(const struct engine_config *config, const struct energy_model *energy)
 {
-	const struct engine_config *config = &engine->config;
-	struct governor_settings settings = {.idle_s = config->idle_s,
-	                                     .budget = config->spin_up_budget,
-	                                     .plain_timer = config->plain_timer,
-	                                     .energy = config->energy};
-	double now_s = engine_now_s(engine);
-	for (size_t i = 0; i < engine->member_count; i++) {
-		struct member *member = &engine->members[i];
-		struct memory memory;
-		int err = exchange(member, &memory, false);
-		if (err)
-			return err;
-		member->power = memory.power;
-		member->duty = memory.duty;
-		member->woken_s = member->accounted_s = now_s;
-		member->last_client_s = -HUGE_VAL;
-		keep_awake(member, now_s);
-		governor_init(&member->governor, &settings, (int)memory.recent_spin_ups, memory.threshold, now_s);
-		if (memory.hub > 0)
-			engine->hub = member;
-	}
+	return (struct governor_settings){.idle_s = config->idle_s,
+	                                  .budget = config->spin_up_budget,
+	                                  .plain_timer = config->plain_timer,
+	                                  .energy = *energy};
+}
+
+int power_load(struct member *member)
+{
+	struct memory memory;
+	int err = exchange(member, &memory, false);
+	if (err)
+		return err;
+	const struct engine_config *config = member->engine->config;
+	struct governor_settings settings = settings_with(config, &config->energy);
+	double now_s = engine_now_s(member->engine);
+	member->power = memory.power;
+	member->duty = memory.duty;
+	member->woken_s = member->accounted_s = now_s;
+	member->last_client_s = -HUGE_VAL;
+	member->bandwidth = config->bandwidth;
+	member->spinning_w = energy_spinning_w(&config->energy);
+	keep_awake(member, now_s);
+	governor_init(&member->governor, &settings, (int)memory.recent_spin_ups, memory.threshold, now_s);
+	if (memory.hub > 0)
+		member->engine->hub = member;
 	return 0;
+}
+
+void power_configure(struct member *member, int64_t bandwidth, const struct energy_model *energy)
+{
+	GUARD(&member->engine->power_lock);
+	double now_s = account(member);
+	member->bandwidth = bandwidth;
+	member->spinning_w = energy_spinning_w(energy);
+	struct governor_settings settings = settings_with(member->engine->config, energy);
+	governor_change_settings(&member->governor, &settings, now_s);
+	if (now_s < member->asleep_from_s) {
+		keep_awake(member, member->last_access_s);
+		member->asleep_from_s = fmax(member->asleep_from_s, now_s);
+	}
 }
 
 static struct memory recall(struct member *member)
@@ -307,7 +333,7 @@ int power_save(struct engine *engine)
 	int err = 0;
 	for (size_t i = 0; !err && i < engine->member_count; i++) {
 		struct memory memory = recall(&engine->members[i]);
-		err = exchange(&engine->members[i], &memory, true);
+		err = engine->members[i].removed ? 0 : exchange(&engine->members[i], &memory, true);
 	}
 	return err;
 }

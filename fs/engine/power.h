@@ -7,14 +7,18 @@
 #include "fs/engine/state.h"
 
 /* Every disk starts awake, because its label was just read. Both need the catalog's lock; saving, a transaction. */
-int power_load(struct engine *engine);
+int power_load(struct member *member);
 int power_save(struct engine *engine);
+
+/* Gives the disk its speed and wattage, and has it follow the engine's settings. */
+void power_configure(struct member *member, int64_t bandwidth, const struct energy_model *energy);
 
 /* False while it is still spinning up, hangs or is missing, so that other work keeps clear of it. */
 bool power_is_awake(const struct member *member);
 /* Awake, and not about to sleep: work that could wait adds little to its spinning time now. */
 bool power_is_lively(const struct member *member);
 double power_duty(struct member *member);
+double power_spin_ups(const struct member *member);
 
 /*
  * Comes before each access to a disk, on behalf of `ino` or 0, and returns when the disk has been woken. Call it

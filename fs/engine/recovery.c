@@ -235,7 +235,7 @@ int recovery_take_back(struct member *member)
 {
 	GUARD(&member->settle_lock);
 	int err = keeper_visit_unsettled(member, recover_copy, &(size_t){0});
-	if (!err && !member->engine->config.read_only)
+	if (!err && !member->engine->config->read_only)
 		remove_orphans(member);
 	return err;
 }

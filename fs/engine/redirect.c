@@ -10,7 +10,7 @@
 
 static bool takes_writes(const struct member *member)
 {
-	return member && !member_is_failing(member);
+	return member && member_takes_data(member);
 }
 
 static struct host describe(struct member *member)
@@ -36,7 +36,7 @@ static struct hosts hosts_of(struct engine *engine)
 	const struct member *hub = engine->hub;
 	return (struct hosts){.count = engine->member_count,
 	                      .hub = hub ? (size_t)(hub - engine->members) : SIZE_MAX,
-	                      .idle_s = engine->config.idle_s,
+	                      .idle_s = engine->config->idle_s,
 	                      .describe = describe_at,
 	                      .context = engine};
 }
@@ -49,7 +49,7 @@ static bool goes_to_hub(const struct file *file, struct member *hub, int64_t byt
 		return false;
 	struct snapshot_disk disk = describe(hub).disk;
 	bool solid_takes =
-		engine->config.redirect && hub->solid && snapshot_free_share(&disk) >= HOSTS_SOLID_KEPT_SHARE;
+		engine->config->redirect && hub->solid && snapshot_free_share(&disk) >= HOSTS_SOLID_KEPT_SHARE;
 	return disk.room_bytes >= bytes && (solid_takes || pins_cover(engine, file->ino));
 }
 
@@ -62,7 +62,7 @@ static struct member *choose_roomiest(struct engine *engine, const struct member
 
 	const struct snapshot_disk *disks = survey.snapshot.disks;
 	size_t best = SIZE_MAX;
-	for (size_t i = 0; i < engine->member_count; i++) {
+	for (size_t i = 0; i < survey.snapshot.disk_count; i++) {
 		const struct member *member = &engine->members[i];
 		bool eligible = takes_writes(member) && !(full && space_is_shared(full, member)) &&
 		                survey.usage[i].available_bytes >= bytes;
@@ -81,7 +81,7 @@ struct member *redirect_choose_disk(const struct file *file, int64_t bytes)
 		return hub;
 
 	struct hosts hosts = hosts_of(engine);
-	size_t chosen = hosts_choose(&hosts, (size_t)(home - engine->members), bytes, engine->config.redirect);
+	size_t chosen = hosts_choose(&hosts, (size_t)(home - engine->members), bytes, engine->config->redirect);
 	if (chosen != SIZE_MAX)
 		return &engine->members[chosen];
 	struct member *roomiest = choose_roomiest(engine, NULL, 0);

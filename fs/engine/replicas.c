@@ -96,7 +96,7 @@ static bool follow_visit(struct round *round, const struct heat_visit *visit)
 		fetch(round, visit->ino, candidate.bytes, HUGE_VAL, visit->writes);
 		return false;
 	}
-	const struct engine_config *config = &round->engine->config;
+	const struct engine_config *config = round->engine->config;
 	if (config->replicas != POLICY_HOT_REPLICAS ||
 	    replica_is_left_to_the_game(&candidate.vnode, visit->heat, config->beta, (double)config->bandwidth))
 		return false;
@@ -181,14 +181,14 @@ void replicas_follow_visits(struct engine *engine)
 {
 	struct heat_visit visits[REPLICA_ROUND_VISITS];
 	size_t count = collect(engine, visits);
-	const struct engine_config *config = &engine->config;
+	const struct engine_config *config = engine->config;
 	struct member *hub = engine->hub;
-	if (!count || !hub || member_is_failing(hub) || (config->replicas != POLICY_HOT_REPLICAS && !engine->has_pins))
+	if (!count || !hub || !member_takes_data(hub) || (config->replicas != POLICY_HOT_REPLICAS && !engine->has_pins))
 		return;
 
 	struct round round = {.engine = engine,
 	                      .hub = hub,
-	                      .terms = {config->energy, config->idle_s, (double)config->bandwidth, power_duty(hub)}};
+	                      .terms = {config->energy, config->idle_s, (double)hub->bandwidth, power_duty(hub)}};
 	copier_init(&round.copier, hub, "replica", COPIER_HURRIES | COPIER_WAKES_NO_SOURCE);
 
 	/* The files themselves come first, and count at once, so that their readers can let go of the disks. */
@@ -215,13 +215,13 @@ static struct member *choose_helper(struct file *file, enum relief relief)
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
 		const struct file_copy *copy = file_copy_on(file, member);
-		if (member_is_failing(member) || (copy && copy->suspect))
+		if (!member_takes_data(member) || (copy && copy->suspect))
 			continue;
 		struct relief_helper helper = {.load = member->load,
 		                               .awake = power_is_awake(member),
 		                               .has_copy = copy,
 		                               .has_room = space_room_bytes(member) >= file->bytes};
-		double score = relief_score(&helper, relief, engine->config.beta);
+		double score = relief_score(&helper, relief, engine->config->beta);
 		if (score > best_score) {
 			best = member;
 			best_score = score;
@@ -238,7 +238,7 @@ static bool relieve_reader(struct member *member, const struct heat_reader *read
 	if (file_get(engine, reader->ino, &file))
 		return false;
 
-	enum relief relief = relief_judge(reader, engine->config.beta, file->vnode->home != member, alone);
+	enum relief relief = relief_judge(reader, engine->config->beta, file->vnode->home != member, alone);
 	struct member *helper = relief == RELIEF_NONE ? NULL : choose_helper(file, relief);
 	if (!helper)
 		return false;

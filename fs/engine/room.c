@@ -15,13 +15,13 @@ static void refill(struct engine *engine)
 
 void room_prepare(struct engine *engine)
 {
-	if (!engine->config.read_only)
+	if (!engine->config->read_only)
 		refill(engine);
 }
 
 void room_prepare_to_close(struct engine *engine)
 {
-	if (!engine->config.read_only && reserve_is_needed(engine->catalog))
+	if (!engine->config->read_only && reserve_is_needed(engine->catalog))
 		reserve_spend(engine->catalog);
 }
 

@@ -172,7 +172,7 @@ int engine_scrub(struct engine *engine, const struct scrub_config *config, struc
                  struct error *error)
 {
 	*report = (struct scrub_report){0};
-	if (engine->config.read_only)
+	if (engine->config->read_only)
 		return error_set(error, -EROFS,
 		                 "the pool is mounted read-only; fsck.lullfs --verify checks it unmounted");
 	if (atomic_exchange(&engine->scrubbing, true))

@@ -38,10 +38,10 @@ static enum drive_state query(struct member *member)
 {
 	enum drive_state state = DRIVE_UNKNOWN;
 	struct error error;
-	member->query_at_s = engine_now_s(member->engine) + member->engine->config.idle_s / 2;
+	member->query_at_s = engine_now_s(member->engine) + member->engine->config->idle_s / 2;
 	if (member->commanded && drive_query(member->drive, &state, &error)) {
 		power_note_outcome(member, &error);
-		member->query_at_s += RETRY_IDLE_TIMES * member->engine->config.idle_s;
+		member->query_at_s += RETRY_IDLE_TIMES * member->engine->config->idle_s;
 		return DRIVE_UNKNOWN;
 	}
 	return state;
@@ -63,7 +63,7 @@ static void look_for_changes(struct member *member)
 	double now_s = engine_now_s(member->engine);
 	double last_access_s = member->last_access_s;
 	bool quiet = member->stopped || member->query_at_s <= 0 ||
-	             now_s - last_access_s > 1.5 * member->engine->config.idle_s;
+	             now_s - last_access_s > 1.5 * member->engine->config->idle_s;
 	if (!quiet || now_s < member->query_at_s)
 		return;
 
@@ -107,16 +107,16 @@ static bool must_stay_awake(struct member *member)
 {
 	struct engine *engine = member->engine;
 	/* The kernel would not ask the program to wake it. */
-	if (member->passthrough_count && engine->config.drive.method == DRIVE_EXEC)
+	if (member->passthrough_count && engine->config->drive.method == DRIVE_EXEC)
 		return true;
-	return (member == engine->hub && engine->has_pins) || (engine->config.hand_off && redirect_holds_any(member));
+	return (member == engine->hub && engine->has_pins) || (engine->config->hand_off && redirect_holds_any(member));
 }
 
 void standby_watch(struct member *member)
 {
 	look_for_changes(member);
 
-	double idle_s = member->engine->config.idle_s;
+	double idle_s = member->engine->config->idle_s;
 	double now_s = engine_now_s(member->engine);
 	double last_access_s = member->last_access_s;
 	if (!member->commanded || member->stopped || now_s < member->stop_at_s || !power_wants_standby(member))
@@ -131,13 +131,13 @@ void standby_watch(struct member *member)
 int engine_sleep_disk(struct engine *engine, int disk, struct error *error)
 {
 	struct member *member = members_find(engine, disk);
-	enum drive_method method = engine->config.drive.method;
+	enum drive_method method = engine->config->drive.method;
 	if (member->solid || (!member->commanded && method != DRIVE_AUTO && method != DRIVE_NONE))
 		return error_set(error, -EPERM, "disk %s gets no power commands: %s", member->path,
 		                 member_why_not_commanded(member));
 
 	int64_t removed = 0;
-	if (power_is_awake(member) && !engine->config.read_only && !keeper_settle(member))
+	if (power_is_awake(member) && !engine->config->read_only && !keeper_settle(member))
 		space_sweep(member, &removed);
 	return stop(member, HUGE_VAL, error);
 }

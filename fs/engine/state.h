@@ -2,10 +2,10 @@
  * Private to the engine: its shared state.
  *
  * Locks are taken in this order:
- *   mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock, file.handle_lock, file.lock,
- *   file.mirror_lock, member.command_lock, member.manifest_lock, the catalog's lock, one of the engine's own, and last
- * a watch's. No thread holds the locks of two files. Only a file's or a member's own locks are held across I/O on a
- * data disk.
+ *   engine.roster_lock, member.drain_lock, mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock,
+ * file.handle_lock, file.lock, file.mirror_lock, member.command_lock, member.manifest_lock, the catalog's lock, one of
+ * the engine's own, and last a watch's. No thread holds the locks of two files. Only a file's or a member's own locks
+ * are held across I/O on a data disk.
  *
  * Only a client that needs a file's one copy does its I/O itself, and waits if the disk hangs. All else sends errands.
  */
@@ -28,7 +28,19 @@ struct meter {
 	struct load_history history;
 };
 
-/* A disk, as a member of the pool. */
+/* A member's part in its drain. */
+struct drain {
+	double total_bytes;   /* these two are from its beginning, and are kept in the catalog */
+	double first_copy_id; /* later copies were verified as they were made */
+	double resumed_s;     /* when the present attempt began */
+	int64_t resumed_bytes;
+	double retry_at_s;
+	double retry_after_s;
+	char problem[DISK_PROBLEM_SIZE]; /* of the last attempt */
+	bool stalled;
+};
+
+/* A disk, as a member of the pool. One that is removed keeps its place, and stays absent. */
 struct member {
 	struct engine *engine;
 	int id;
@@ -45,6 +57,8 @@ struct member {
 	_Atomic bool absent;       /* any thread sets it, and only its keeper clears it */
 	_Atomic bool has_vanished; /* while the pool was using it, so writes that had returned may be lost */
 	_Atomic bool read_only;
+	_Atomic bool leaving; /* changes under engine.roster_lock, and stays set once it is removed */
+	_Atomic bool removed; /* is set under the catalog's lock too */
 	_Atomic double failing_until_s;
 	_Atomic int64_t io_errors;
 
@@ -57,7 +71,10 @@ struct member {
 	double accounted_s;
 	struct power_totals power;
 	struct duty duty;
-	struct governor governor;
+	struct governor governor; /* has its wattage */
+	_Atomic int64_t bandwidth;
+	_Atomic double spinning_w;
+	struct drain drain;
 	char problem[DISK_PROBLEM_SIZE];
 
 	pthread_mutex_t command_lock;   /* held during a power command; guards this group */
@@ -85,6 +102,7 @@ struct member {
 
 	pthread_mutex_t settle_lock; /* each of these lets one thread at a time do that job */
 	pthread_mutex_t sweep_lock;
+	pthread_mutex_t drain_lock;
 	pthread_mutex_t manifest_lock;
 	bool marks_unresolved; /* recovery left some, which must stay; guarded by settle_lock */
 
@@ -121,21 +139,33 @@ struct vnode {
 	double homing_at_s;
 };
 
+/* The settings as they were for some time. */
+struct generation {
+	struct engine_config config;
+	struct generation *older;
+};
+
 struct engine {
+	/* Changed under this lock, and read without it. What the pointers give lasts as long as the engine. */
+	pthread_mutex_t roster_lock;
+	const struct engine_config *_Atomic config;
+	struct generation *generations;
+	_Atomic size_t member_count; /* grows before the catalog gives a new member any vnode or copy */
+	_Atomic int64_t vnode_limit_bytes;
+	_Atomic bool any_rotates;
+
 	/* Fixed once the engine is open. */
 	char *state_dir;
-	struct engine_config config;
 	const struct clock *clock;
 	struct catalog *catalog;
 	struct member *members;
-	size_t member_count;
-	int64_t vnode_limit_bytes;
+	size_t member_capacity;
 	int64_t first_copy_id; /* of this mount */
-	bool any_rotates;
 	struct mover *mover;
 	struct archive *archive;
 	struct ticker *committer;
 	struct ticker *fetcher;
+	struct ticker *drainer;
 
 	struct member *_Atomic hub;                /* the mover elects it */
 	_Atomic double hub_revisited_s;            /* when it last served a file that had been visited before */

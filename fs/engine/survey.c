@@ -1,6 +1,7 @@
 #include "fs/engine/survey.h"
 
 #include "fs/catalog/inodes.h"
+#include "fs/engine/load.h"
 #include "fs/engine/members.h"
 #include "fs/engine/nodes.h"
 #include "fs/engine/passthrough.h"
@@ -65,6 +66,7 @@ static int add_holdings(struct engine *engine, struct survey *survey)
 			survey->usage[disk].stale_bytes += row->bytes;
 		if (row->state != COPY_CURRENT)
 			continue;
+		survey->usage[disk].files += row->files;
 
 		/* The rows of one vnode are adjacent. */
 		struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
@@ -107,7 +109,8 @@ static void split_used_and_spare(const struct engine *engine, struct survey *sur
 	}
 }
 
-/* Adds the filesystem of disk `first` once, for all the disks that share it. */
+/* Adds the filesystem of disk `first` once, for all the disks that share it. One that is leaving has no room to offer.
+ */
 static void add_filesystem(const struct engine *engine, struct survey *survey, size_t first)
 {
 	const struct member *member = &engine->members[first];
@@ -116,19 +119,26 @@ static void add_filesystem(const struct engine *engine, struct survey *survey, s
 		return;
 
 	int64_t evictable_bytes = 0;
-	for (size_t i = first; i < engine->member_count; i++)
-		if (space_is_shared(member, &engine->members[i]))
-			evictable_bytes += survey->usage[i].spare_bytes + survey->usage[i].stale_bytes;
+	bool stays = false;
+	for (size_t i = first; i < survey->snapshot.disk_count; i++) {
+		if (!space_is_shared(member, &engine->members[i]))
+			continue;
+		evictable_bytes += survey->usage[i].spare_bytes + survey->usage[i].stale_bytes;
+		stays |= !engine->members[i].leaving;
+	}
 	/* On a compressing filesystem the ledger's sizes can exceed what is in use. */
 	evictable_bytes = MIN(evictable_bytes, space.size_bytes - space.free_bytes);
 
 	int64_t available_bytes = space.available_bytes + evictable_bytes;
-	survey->space.size_bytes += space.size_bytes;
-	survey->space.free_bytes += space.free_bytes + evictable_bytes;
-	survey->space.available_bytes += available_bytes;
-	survey->space.free_inodes += space.free_files;
+	int64_t free_bytes = space.free_bytes + evictable_bytes;
+	survey->space.size_bytes += space.size_bytes - (stays ? 0 : free_bytes);
+	if (stays) {
+		survey->space.free_bytes += free_bytes;
+		survey->space.available_bytes += available_bytes;
+		survey->space.free_inodes += space.free_files;
+	}
 
-	for (size_t i = first; i < engine->member_count; i++) {
+	for (size_t i = first; i < survey->snapshot.disk_count; i++) {
 		if (!space_is_shared(member, &engine->members[i]))
 			continue;
 		survey->usage[i].size_bytes = survey->snapshot.disks[i].size_bytes = space.size_bytes;
@@ -142,15 +152,14 @@ static void add_filesystem(const struct engine *engine, struct survey *survey, s
 
 static void add_disk(struct member *member, struct snapshot_disk *disk, struct disk_usage *usage)
 {
-	disk->capacity = 1;
-	disk->bandwidth = (double)member->engine->config.bandwidth;
+	disk->capacity = load_capacity(member);
+	disk->bandwidth = (double)member->bandwidth;
 	disk->awake = power_is_awake(member);
 	disk->duty = power_duty(member);
 	disk->hub = member == member->engine->hub;
 	disk->solid = member->solid;
-	disk->extended = policy_is_extended((size_t)(member - member->engine->members), member->engine->member_count,
-	                                    (size_t)member->engine->config.extended_disks);
-	disk->claimed = member_is_failing(member);
+	disk->leaving = member->leaving;
+	disk->claimed = !member_takes_data(member);
 	usage->load = member->load;
 	member->redirected_files = usage->redirected_files;
 
@@ -158,16 +167,35 @@ static void add_disk(struct member *member, struct snapshot_disk *disk, struct d
 	disk->replica_load = forecast_make(&member->replica_meter.history);
 }
 
+/* What a disk is depends on those that stay beside it. */
+static void compare_disks(const struct engine *engine, struct snapshot *snapshot)
+{
+	size_t staying = 0;
+	double most_w = 0;
+	for (size_t i = 0; i < snapshot->disk_count; i++) {
+		staying += !snapshot->disks[i].leaving;
+		if (!snapshot->disks[i].leaving)
+			most_w = MAX(most_w, engine->members[i].spinning_w);
+	}
+	for (size_t i = 0, rank = 0; i < snapshot->disk_count; i++) {
+		struct snapshot_disk *disk = &snapshot->disks[i];
+		if (disk->leaving)
+			continue;
+		disk->extended = policy_is_extended(rank++, staying, (size_t)engine->config->extended_disks);
+		disk->thrift = MAX(1 - engine->members[i].spinning_w / most_w, 0);
+	}
+}
+
 int survey_take(struct engine *engine, struct survey *survey)
 {
-	*survey = (struct survey){.snapshot = {.beta = engine->config.beta,
-	                                       .energy = engine->config.energy,
-	                                       .disk_count = engine->member_count}};
+	*survey = (struct survey){.snapshot = {.beta = engine->config->beta, .energy = engine->config->energy}};
 	int err = read_catalog(engine, survey);
 	if (err)
 		return err;
 
+	/* Counted only now, so that every disk is among them that the rows speak of. */
 	struct snapshot *snapshot = &survey->snapshot;
+	snapshot->disk_count = engine->member_count;
 	snapshot->disks = calloc(snapshot->disk_count + 1, sizeof(*snapshot->disks));
 	snapshot->vnodes = calloc(snapshot->vnode_count + 1, sizeof(*snapshot->vnodes));
 	survey->away = calloc(snapshot->vnode_count + 1, sizeof(*survey->away));
@@ -183,11 +211,12 @@ int survey_take(struct engine *engine, struct survey *survey)
 		return err;
 	split_used_and_spare(engine, survey);
 
-	for (size_t i = 0; i < engine->member_count; i++) {
+	for (size_t i = 0; i < snapshot->disk_count; i++) {
 		add_disk(&engine->members[i], &snapshot->disks[i], &survey->usage[i]);
 		if (member_is_present(&engine->members[i]) && !snapshot->disks[i].size_bytes)
 			add_filesystem(engine, survey, i);
 	}
+	compare_disks(engine, snapshot);
 	return 0;
 }
 

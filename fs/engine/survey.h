@@ -4,7 +4,7 @@
 #include "fs/engine/state.h"
 
 struct survey {
-	/* Its disks are in the order of engine.members. Only failing disks are claimed, and no move is running. */
+	/* Its disks are in the order of engine.members. Only those that take no data are claimed, and no move runs. */
 	struct snapshot snapshot;
 	struct vnode_row *vnodes; /* beside snapshot.vnodes */
 	bool *away;               /* likewise: whether some file has no current copy at home */

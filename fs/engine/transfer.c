@@ -23,7 +23,7 @@
 
 size_t transfer_piece_bytes(const struct engine *engine, int64_t file_size)
 {
-	int64_t bytes = (int64_t)((double)engine->config.bandwidth * PIECE_S);
+	int64_t bytes = (int64_t)((double)engine->config->bandwidth * PIECE_S);
 	bytes = MIN(MAX(bytes - bytes % LEAST_PIECE_BYTES, LEAST_PIECE_BYTES), MOST_PIECE_BYTES);
 	return (size_t)(file_size < bytes ? file_size + 1 : bytes);
 }
@@ -91,7 +91,7 @@ static int stage(struct transfer *transfer)
 	struct catalog *catalog = file->engine->catalog;
 	struct copy row = {
 		.vnode = file->vnode->id, .ino = file->ino, .disk = target->id, .state = COPY_STAGED, .bytes = bytes};
-	err = catalog_begin(catalog);
+	err = member_begin_use(target);
 	err = catalog_end(catalog, err ? err : ledger_add(catalog, &row));
 	if (err)
 		return err;

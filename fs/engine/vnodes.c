@@ -49,6 +49,12 @@ int vnodes_get(struct engine *engine, int64_t id, struct vnode **vnode)
 	return err ? err : insert(engine, &row, vnode);
 }
 
+int vnodes_look_up(struct engine *engine, int64_t id, struct vnode **vnode)
+{
+	CATALOG_GUARD(engine->catalog);
+	return vnodes_get(engine, id, vnode);
+}
+
 void vnodes_free(struct engine *engine)
 {
 	for (size_t id = 0; id < engine->vnode_capacity; id++)
@@ -85,15 +91,15 @@ static int find_open_for_path(struct engine *engine, int64_t parent, const char 
 	return find_open(engine, engine->last_slot, open);
 }
 
-static int open_successor(struct engine *engine, const struct vnode_row *seen, int disk, int64_t *id)
+static int open_successor(struct engine *engine, const struct vnode_row *seen, struct member *home, int64_t *id)
 {
 	struct vnode_row open = {0};
-	int err = catalog_begin(engine->catalog);
+	int err = member_begin_use(home);
 	if (!err)
 		err = find_open(engine, seen->slot, &open);
 	*id = open.id;
 	if (!err && open.id == seen->id) /* otherwise another thread was first */
-		err = map_open_vnode(engine->catalog, seen->slot, disk, id);
+		err = map_open_vnode(engine->catalog, seen->slot, home->id, id);
 	return catalog_end(engine->catalog, err);
 }
 
@@ -114,7 +120,7 @@ int vnodes_assign(struct engine *engine, int64_t parent, const char *name, int64
 	err = survey_take(engine, &survey);
 	if (err)
 		return err;
-	size_t best = policy_choose_home(engine->config.policy, &survey.snapshot, engine->vnode_limit_bytes);
+	size_t best = policy_choose_home(engine->config->policy, &survey.snapshot, engine->vnode_limit_bytes);
 	if (best == SIZE_MAX)
 		return -EIO;
 
@@ -122,7 +128,7 @@ int vnodes_assign(struct engine *engine, int64_t parent, const char *name, int64
 	const struct snapshot_disk *disks = survey.snapshot.disks;
 	if (may_grow && (disks[home - engine->members].room_bytes > 0 || disks[best].room_bytes <= 0))
 		return 0;
-	return open_successor(engine, &open, engine->members[best].id, id);
+	return open_successor(engine, &open, &engine->members[best], id);
 }
 
 void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *description)
@@ -131,7 +137,7 @@ void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *d
 	const struct vnode *vnode = find(engine, id);
 	description->unused_s = vnode ? engine_now_s(engine) - vnode->used_s : HUGE_VAL;
 	if (vnode) {
-		bool lasts = engine_now_s(engine) - vnode->streak_end_s < engine->config.idle_s;
+		bool lasts = engine_now_s(engine) - vnode->streak_end_s < engine->config->idle_s;
 		description->streak_s = lasts ? vnode->streak_end_s - vnode->streak_start_s : 0;
 		description->forecast = forecast_make(&vnode->meter.history);
 		description->held = engine_now_s(engine) < vnode->held_until_s;
@@ -149,6 +155,6 @@ bool vnode_try_homing(struct engine *engine, struct vnode *vnode)
 	GUARD(&engine->vnodes_lock);
 	if (engine_now_s(engine) < vnode->homing_at_s)
 		return false;
-	vnode->homing_at_s = engine_now_s(engine) + engine->config.idle_s / 2;
+	vnode->homing_at_s = engine_now_s(engine) + engine->config->idle_s / 2;
 	return true;
 }

@@ -5,6 +5,8 @@
 
 /* Needs the catalog's lock. */
 int vnodes_get(struct engine *engine, int64_t id, struct vnode **vnode);
+/* The same without it. */
+int vnodes_look_up(struct engine *engine, int64_t id, struct vnode **vnode);
 void vnodes_free(struct engine *engine);
 
 /* The disk that the vnode's files should be on: its home, or where it is moving to. */

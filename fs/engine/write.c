@@ -97,9 +97,9 @@ static struct member *choose_first_disk(const struct file *file, int64_t bytes)
 static double wait_for_first_copy_s(const struct member *chosen, int64_t bytes)
 {
 	const struct engine *engine = chosen->engine;
-	for (size_t i = 0; engine->config.redirect && i < engine->member_count; i++) {
+	for (size_t i = 0; engine->config->redirect && i < engine->member_count; i++) {
 		const struct member *other = &engine->members[i];
-		if (power_is_awake(other) && !member_is_failing(other) && !space_is_shared(other, chosen) &&
+		if (power_is_awake(other) && member_takes_data(other) && !space_is_shared(other, chosen) &&
 		    space_room_bytes(other) >= bytes)
 			return SHORT_WAIT_S;
 	}
@@ -152,7 +152,7 @@ static int create_first_copy(struct file *file, struct attempt *attempt)
 	struct copy row = {
 		.vnode = file->vnode->id, .ino = file->ino, .disk = attempt->member->id, .unsettled = COPY_WRITING};
 	struct inode inode;
-	int err = catalog_begin(catalog);
+	int err = member_begin_use(attempt->member);
 	if (!err)
 		err = inodes_get(catalog, file->ino, &inode);
 	if (!err) {
@@ -280,7 +280,7 @@ static int begin_writing(struct file *file, struct attempt *attempt)
 int write_begin(struct file *file, const struct caller *caller)
 {
 	struct attempt attempt = {.caller = caller, .change = &(struct change){.kind = CHANGE_WRITE}};
-	int err = file->engine->config.read_only ? -EROFS : begin_writing(file, &attempt);
+	int err = file->engine->config->read_only ? -EROFS : begin_writing(file, &attempt);
 	return err == -EAGAIN || err == -ENODEV || err == -ETIMEDOUT ? -EIO : err;
 }
 
@@ -420,7 +420,7 @@ static int spill(struct file *file, const struct attempt *attempt)
 /* `written` gets how much of a write went in, which can be above 0 after a failure. */
 static int change_file(struct file *file, const struct caller *caller, const struct change *change, size_t *written)
 {
-	if (file->engine->config.read_only)
+	if (file->engine->config->read_only)
 		return -EROFS;
 
 	struct attempt attempt = {.caller = caller, .change = change};
@@ -437,14 +437,15 @@ static int change_file(struct file *file, const struct caller *caller, const str
 			continue;
 		if (err != -ENOSPC || !attempt.member || count >= MAX_ATTEMPTS)
 			break;
+		if (attempt.yielded) {
+			attempt.insists = spill(file, &attempt);
+			continue;
+		}
 		/* Once more even if nothing was removed, because another thread may just have made room. */
 		bool first = reclaimed != attempt.member;
 		reclaimed = attempt.member;
-		if (space_reclaim(attempt.member, needed_bytes(change), SPACE_ANY) || first || !spill(file, &attempt))
-			continue;
-		if (!attempt.yielded)
+		if (!space_reclaim(attempt.member, needed_bytes(change), SPACE_ANY) && !first && spill(file, &attempt))
 			break;
-		attempt.insists = true;
 	}
 	*written = attempt.written;
 	return err == -EAGAIN || err == -ENODEV ? -EIO : err;
@@ -489,7 +490,7 @@ static int truncate_in_catalog(struct file *file, int64_t size)
 
 int write_truncate(struct file *file, const struct caller *caller, int64_t size)
 {
-	int result = file->engine->config.read_only ? -EROFS : truncate_in_catalog(file, size);
+	int result = file->engine->config->read_only ? -EROFS : truncate_in_catalog(file, size);
 	if (result <= 0)
 		return result;
 	struct change change = {.kind = CHANGE_TRUNCATE, .offset = size};

@@ -41,11 +41,9 @@ const char *render_disk_health(enum disk_health health)
 
 const char *render_move_reason(enum move_reason reason)
 {
-	static const char *const names[] = {[MOVE_GATHER] = "gather",
-	                                    [MOVE_SPREAD] = "spread",
-	                                    [MOVE_COMMAND] = "command",
-	                                    [MOVE_HOME] = "home",
-	                                    [MOVE_ROOM] = "room"};
+	static const char *const names[] = {
+		[MOVE_GATHER] = "gather", [MOVE_SPREAD] = "spread", [MOVE_COMMAND] = "command",
+		[MOVE_HOME] = "home",     [MOVE_ROOM] = "room",     [MOVE_DRAIN] = "drain"};
 	return names[reason];
 }
 

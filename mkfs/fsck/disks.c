@@ -55,9 +55,12 @@ static int attach(struct fsck *fsck, const char *path)
 	}
 
 	struct fsck_disk *disk = fsck_find_disk(fsck, label.disk);
-	if (!disk || strcmp(label.pool, catalog_identity(fsck->catalog)->id) != 0)
+	if (strcmp(label.pool, catalog_identity(fsck->catalog)->id) != 0)
 		return error_set(fsck->error, -EINVAL,
 		                 "disk %s belongs to another pool (%s); mount the right disk there", path, label.pool);
+	if (!disk)
+		return error_set(fsck->error, -EINVAL, "disk %s was removed from the pool; mount the right disk there",
+		                 path);
 	if (disk->disk)
 		return error_set(fsck->error, -EINVAL, "%s and %s both have the label of disk %d; unmount one of them",
 		                 disk->path, path, label.disk);

@@ -113,6 +113,12 @@ void rig_restore(struct rig *rig)
 	copy_pool(rig, false);
 }
 
+void rig_empty_disk(struct rig *rig, int disk)
+{
+	assert_ok(nftw(rig->disks[disk - 1], remove_one, 16, FTW_DEPTH | FTW_PHYS));
+	assert_ok(mkdir(rig->disks[disk - 1], 0700));
+}
+
 void rig_open(struct rig *rig, const char *policy, int64_t bandwidth)
 {
 	struct engine_config config = engine_default_config();

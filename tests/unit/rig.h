@@ -29,6 +29,7 @@ int rig_teardown(void **state);
 /* These two keep the files of a pool in which nothing runs, and bring them back. */
 void rig_save(struct rig *rig);
 void rig_restore(struct rig *rig);
+void rig_empty_disk(struct rig *rig, int disk);
 
 void rig_open(struct rig *rig, const char *policy, int64_t bandwidth);
 void rig_close(struct rig *rig);

@@ -159,7 +159,7 @@ TEST(a_spare_copy_stays_when_the_sleeping_disk_with_the_other_has_gone)
 	int64_t vnode;
 	int64_t ino = rig_write(rig, rig_make_directory(rig, 1, &vnode), 0, FILE_BYTES, 1);
 	rig_move(rig, vnode, 2);
-	rig_advance(rig, 2 * rig->engine->config.idle_s);
+	rig_advance(rig, 2 * rig->engine->config->idle_s);
 	double spin_ups = rig_look(rig)->disks[1].power.spin_ups;
 
 	/* Before its keeper can notice. */

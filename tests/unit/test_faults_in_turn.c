@@ -1,5 +1,7 @@
 /* Each I/O and allocation of the work that changes where data is, failed in turn and crashed at in turn. */
+#include "fs/engine/drainer.h"
 #include "fs/engine/keeper.h"
+#include "fs/engine/roster.h"
 #include "fs/engine/space.h"
 #include "fs/engine/transfer.h"
 #include "tests/unit/faults.h"
@@ -41,7 +43,7 @@ static void confirm_move(struct trial *trial)
 
 TEST(a_move)
 {
-	trial_try_calls(*state, &(struct trial_work){prepare_move, run_move, confirm_move});
+	trial_try_calls(*state, &(struct trial_work){prepare_move, run_move, confirm_move, NULL});
 }
 
 static void prepare_redirection(struct trial *trial)
@@ -70,7 +72,7 @@ static void confirm_redirection(struct trial *trial)
 
 TEST(a_redirected_write_and_its_way_home)
 {
-	trial_try_calls(*state, &(struct trial_work){prepare_redirection, run_redirection, confirm_redirection});
+	trial_try_calls(*state, &(struct trial_work){prepare_redirection, run_redirection, confirm_redirection, NULL});
 }
 
 static void prepare_eviction(struct trial *trial)
@@ -90,7 +92,7 @@ static void confirm_eviction(struct trial *trial)
 
 TEST(an_eviction)
 {
-	trial_try_calls(*state, &(struct trial_work){prepare_eviction, run_eviction, confirm_eviction});
+	trial_try_calls(*state, &(struct trial_work){prepare_eviction, run_eviction, confirm_eviction, NULL});
 }
 
 static int run_write(struct trial *trial)
@@ -111,7 +113,7 @@ static void confirm_write(struct trial *trial)
 
 TEST(a_write_to_a_replicated_file)
 {
-	trial_try_calls(*state, &(struct trial_work){NULL, run_write, confirm_write});
+	trial_try_calls(*state, &(struct trial_work){NULL, run_write, confirm_write, NULL});
 }
 
 static void prepare_spill(struct trial *trial)
@@ -134,7 +136,7 @@ static void confirm_spill(struct trial *trial)
 
 TEST(a_file_that_leaves_a_full_disk)
 {
-	trial_try_calls(*state, &(struct trial_work){prepare_spill, run_spill, confirm_spill});
+	trial_try_calls(*state, &(struct trial_work){prepare_spill, run_spill, confirm_spill, NULL});
 }
 
 static void prepare_recovery(struct trial *trial)
@@ -156,7 +158,103 @@ static void confirm_recovery(struct trial *trial)
 
 TEST(the_mount_after_a_crash)
 {
-	trial_try_calls(*state, &(struct trial_work){prepare_recovery, NULL, confirm_recovery});
+	trial_try_calls(*state, &(struct trial_work){prepare_recovery, NULL, confirm_recovery, NULL});
+}
+
+/* In this thread, so that the calls come in one order. */
+static int drain(struct trial *trial, int disk)
+{
+	struct error error;
+	drainer_stop(trial->rig->engine);
+	struct member *member = trial_member(trial, disk);
+	int err = member->leaving ? 0 : drainer_set_leaving(member, true);
+	return err ? err : drainer_empty(member, &error);
+}
+
+static int run_drain(struct trial *trial)
+{
+	return drain(trial, 1);
+}
+
+static void confirm_drain(struct trial *trial)
+{
+	assert_int_equal(rig_current_files(trial->rig, trial->vnode, 1), 0);
+	assert_int_equal(rig_look(trial->rig)->disks[0].drain.state, DRAIN_DONE);
+}
+
+static void resume_drain(struct trial *trial)
+{
+	assert_ok(run_drain(trial));
+	confirm_drain(trial);
+}
+
+TEST(a_drain)
+{
+	trial_try_calls(*state, &(struct trial_work){prepare_move, run_drain, confirm_drain, resume_drain});
+}
+
+/* Disk 2 has one spare copy. */
+static int run_removal(struct trial *trial)
+{
+	struct error error;
+	CLEANUP(removal_free) struct removal removal = {0};
+	drainer_stop(trial->rig->engine);
+	return engine_remove_disk(trial->rig->engine, 2, &removal, &error);
+}
+
+static void confirm_removal(struct trial *trial)
+{
+	assert_int_equal(rig_look(trial->rig)->disk_count, RIG_DISKS - 1);
+	assert_files_on_disks(trial, 3, 0, 0);
+}
+
+static int run_addition(struct trial *trial)
+{
+	struct error error;
+	struct addition addition = {.path = trial->rig->disks[1], .mount_point = "/nonexistent"};
+	return engine_add_disk(trial->rig->engine, &addition, &error);
+}
+
+static void resume_removal(struct trial *trial)
+{
+	if (trial_member(trial, 2)) {
+		assert_ok(drain(trial, 2)); /* the fault may have cast doubt on the other copy */
+		assert_ok(run_removal(trial));
+	}
+	assert_int_equal(rig_look(trial->rig)->disk_count, RIG_DISKS - 1);
+	/* A copy that could not be removed stays on a disk that is no longer the pool's. */
+	rig_empty_disk(trial->rig, 2);
+}
+
+TEST(a_removal)
+{
+	trial_try_calls(*state, &(struct trial_work){NULL, run_removal, confirm_removal, resume_removal});
+}
+
+static void prepare_addition(struct trial *trial)
+{
+	assert_ok(run_removal(trial));
+}
+
+static void confirm_addition(struct trial *trial)
+{
+	const struct report *report = rig_look(trial->rig);
+	assert_int_equal(report->disk_count, RIG_DISKS);
+	assert_true(report->disks[RIG_DISKS - 1].id > RIG_DISKS);
+	assert_ok(move_to(trial, report->disks[RIG_DISKS - 1].id));
+}
+
+static void resume_addition(struct trial *trial)
+{
+	if (rig_look(trial->rig)->disk_count < RIG_DISKS)
+		assert_ok(run_addition(trial));
+	confirm_addition(trial);
+}
+
+TEST(an_addition)
+{
+	trial_try_calls(*state,
+	                &(struct trial_work){prepare_addition, run_addition, confirm_addition, resume_addition});
 }
 
 /* The trials are many, and a crash of the process is all that they need their files to survive. */
@@ -176,6 +274,9 @@ int main(int argc, char **argv)
 		RIG_TEST(a_write_to_a_replicated_file),
 		RIG_TEST(a_file_that_leaves_a_full_disk),
 		RIG_TEST(the_mount_after_a_crash),
+		RIG_TEST(a_drain),
+		RIG_TEST(a_removal),
+		RIG_TEST(an_addition),
 	};
 	prefer_memory();
 	faults_install();

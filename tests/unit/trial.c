@@ -2,6 +2,8 @@
 
 #include "base/io.h"
 #include "base/units.h"
+#include "fs/engine/drainer.h"
+#include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "tests/unit/faults.h"
 #include "tests/unit/test.h"
@@ -247,12 +249,18 @@ static void fill_pool(struct trial *trial, UNUSED const struct trial_work *work)
 	rig_close(trial->rig);
 }
 
+/* A keeper that met the fault may be about to call its disk missing, so each first ends the tick that it is in. */
 static void await_disks(struct trial *trial)
 {
-	for (int disk = 1; disk <= RIG_DISKS; disk++) {
-		while (!member_is_present(trial_member(trial, disk))) {
+	struct engine *engine = trial->rig->engine;
+	for (struct member *member = engine->members; member < engine->members + engine->member_count; member++) {
+		if (member->removed)
+			continue;
+		keeper_stop(member);
+		assert_ok(keeper_start(member));
+		while (!member_is_present(member)) {
 			clock_advance(&trial->rig->clock, 60);
-			ticker_poke(trial_member(trial, disk)->keeper);
+			ticker_poke(member->keeper);
 			usleep(1000);
 		}
 	}
@@ -324,7 +332,8 @@ static size_t check_copies(struct trial *trial, int number)
 		if (copy->state != COPY_CURRENT || (copy->suspect && location.copies.count > 1))
 			continue;
 		char path[2 * PATH_MAX];
-		snprintf(path, sizeof(path), "%s/%s", trial->rig->disks[copy->disk - 1], engine_copy_path(copy).text);
+		snprintf(path, sizeof(path), "%s/%s", engine_disk_path(trial->rig->engine, copy->disk),
+		         engine_copy_path(copy).text);
 		AUTO_CLOSE int fd = open(path, O_RDONLY);
 		assert_int_equal(io_read_at(fd, seen, sizeof(seen), 0), promise->size);
 		assert_true(!memcmp(seen, promise->bytes, (size_t)promise->size));
@@ -343,14 +352,17 @@ static size_t count_on_disks(const struct trial *trial, const char *pattern)
 	return count;
 }
 
-static void check_after_mount(struct trial *trial, UNUSED const struct trial_work *work)
+static void check_after_mount(struct trial *trial, const struct trial_work *work)
 {
 	assert_ok(open_pool(trial));
+	if (work->resume)
+		work->resume(trial);
 	size_t copies = 0;
 	for (int number = 0; number < TRIAL_FILES; number++)
 		assert_ok(check_file(trial, number));
 	close_files(trial);
 	engine_stop_copying(trial->rig->engine);
+	drainer_stop(trial->rig->engine);
 	for (int number = 0; number < TRIAL_FILES; number++)
 		copies += check_copies(trial, number);
 	rig_close(trial->rig);

@@ -22,6 +22,7 @@ struct trial_work {
 	void (*prepare)(struct trial *trial); /* with the pool open, and before any fault; may be NULL */
 	int (*run)(struct trial *trial);      /* NULL to kill the process after `prepare`, and try the recovery */
 	void (*confirm)(struct trial *trial); /* after a run without a fault, that it did what it is meant to */
+	void (*resume)(struct trial *trial);  /* at the next mount, after any run; may be NULL */
 };
 
 /*

@@ -1,0 +1,344 @@
+/*
+ * A drain has no progress of its own to keep: what is left is what the ledger and the map still have on the disk. So
+ * after a crash it simply begins again.
+ */
+#include "fs/engine/drainer.h"
+
+#include "base/log.h"
+#include "fs/catalog/entries.h"
+#include "fs/engine/drain_plan.h"
+#include "fs/engine/evacuation.h"
+#include "fs/engine/members.h"
+#include "fs/engine/mover.h"
+#include "fs/engine/roster.h"
+#include "fs/engine/space.h"
+#include "fs/engine/vnodes.h"
+#include "placement/drain.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#define PERIOD_S 60.0
+#define LEAST_PERIOD_REAL_S 0.1
+/* A drain that has stalled is tried at growing intervals, so that the disks can sleep in between. */
+#define LAST_RETRY_S (6 * 3600.0)
+/* Clients can undo a round's work on a file, by changing it at the wrong moment. */
+#define FRUITLESS_ROUNDS 3
+
+/* What is still on a disk. */
+struct rest {
+	int64_t bytes;
+	int64_t things; /* files and vnodes */
+};
+
+static size_t index_of(const struct member *member)
+{
+	return (size_t)(member - member->engine->members);
+}
+
+static struct rest rest_in(const struct survey *survey, const struct member *member)
+{
+	const struct disk_usage *usage = &survey->usage[index_of(member)];
+	return (struct rest){usage->used_bytes + usage->spare_bytes, usage->files + usage->vnodes};
+}
+
+static int find_rest(struct member *member, struct rest *rest)
+{
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(member->engine, &survey);
+	*rest = err ? (struct rest){0} : rest_in(&survey, member);
+	return err;
+}
+
+static int exchange(struct member *member, struct drain *drain, bool save)
+{
+	const struct total totals[] = {
+		{"drain_bytes", &drain->total_bytes}, {"drain_first_copy", &drain->first_copy_id}, {0}};
+	return (save ? map_put_totals : map_get_totals)(member->engine->catalog, member->id, totals);
+}
+
+int drainer_load(struct member *member)
+{
+	int err = exchange(member, &member->drain, false);
+	member->leaving = member->drain.first_copy_id > 0;
+	return err;
+}
+
+static struct drain get_drain(const struct member *member)
+{
+	GUARD(&member->engine->power_lock);
+	return member->drain;
+}
+
+static void put_drain(struct member *member, const struct drain *drain)
+{
+	GUARD(&member->engine->power_lock);
+	member->drain = *drain;
+}
+
+int drainer_set_leaving(struct member *member, bool leaving)
+{
+	struct catalog *catalog = member->engine->catalog;
+	struct rest rest;
+	int err = find_rest(member, &rest);
+	if (err)
+		return err;
+	err = catalog_begin(catalog);
+	struct drain drain = {0};
+	if (leaving)
+		drain = (struct drain){.total_bytes = (double)rest.bytes,
+		                       .first_copy_id = (double)ledger_next_id(catalog)};
+	err = catalog_end(catalog, err ? err : exchange(member, &drain, true));
+	if (err)
+		return err;
+	put_drain(member, &drain);
+	member->leaving = leaving;
+	mover_follow_drain(member->engine->mover, member);
+	return catalog_sync(catalog);
+}
+
+/* Sets `whole` if there is anything to move, and it all fits there. */
+static int choose_home(struct engine *engine, const struct vnode *vnode, struct member **home, bool *whole)
+{
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(engine, &survey);
+	if (err)
+		return err;
+	size_t v = survey_find_vnode(&survey, vnode->id);
+	size_t disk = drain_choose_home(&survey.snapshot, &survey.snapshot.vnodes[v]);
+	if (disk == SIZE_MAX)
+		return -ENOSPC;
+	*home = &engine->members[disk];
+	*whole = survey.vnodes[v].files && snapshot_fits(&survey.snapshot, &survey.snapshot.vnodes[v], disk);
+	return 0;
+}
+
+/* A vnode that cannot move as a whole gets its new home all the same, and its files follow one by one. */
+static int send_away(struct member *member, struct vnode *vnode, bool moves)
+{
+	struct engine *engine = member->engine;
+	struct member *home;
+	bool whole;
+	int err = choose_home(engine, vnode, &home, &whole);
+	if (!err && moves && whole) {
+		struct move_report move;
+		mover_request(engine->mover, vnode, home, MOVE_DRAIN, &move);
+		if (!move.err)
+			return 0;
+		if (engine->stopping || !member->leaving)
+			return -ECANCELED;
+		err = member_is_present(member) ? choose_home(engine, vnode, &home, &whole) : -ENODEV;
+	}
+	return err ? err : mover_rehome(engine->mover, vnode, member, home);
+}
+
+/* Without an `obstacle` to report, it copies nothing. */
+static int run_round(struct member *member, struct obstacle *obstacle)
+{
+	struct engine *engine = member->engine;
+	CLEANUP(survey_free) struct survey survey;
+	AUTO_FREE struct drain_item *items = NULL;
+	size_t count = 0;
+	int err = survey_take(engine, &survey);
+	if (!err)
+		err = drain_plan_list(&survey, index_of(member), &items, &count);
+	for (size_t i = 0; !err && i < count; i++) {
+		struct vnode *vnode;
+		if (engine->stopping || !member->leaving)
+			return -ECANCELED;
+		err = vnodes_look_up(engine, survey.vnodes[items[i].vnode].id, &vnode);
+		if (!err && vnode->home == member)
+			err = send_away(member, vnode, obstacle);
+		if (!err && obstacle)
+			err = evacuation_run(member, vnode, (int64_t)get_drain(member).first_copy_id, obstacle);
+	}
+	return err;
+}
+
+int drainer_rehome(struct member *member)
+{
+	return run_round(member, NULL);
+}
+
+static int explain(struct engine *engine, const struct obstacle *obstacle, struct error *error)
+{
+	AUTO_FREE char *path = NULL;
+	pthread_mutex_lock(catalog_mutex(engine->catalog));
+	if (obstacle->ino)
+		entries_path(engine->catalog, obstacle->ino, NULL, &path);
+	pthread_mutex_unlock(catalog_mutex(engine->catalog));
+	const char *file = path ? path : "a file without a name";
+
+	switch (obstacle->ino ? obstacle->err : 0) {
+	case -EIO:
+		return error_set(error, -EIO, "a damaged file has to be restored or deleted: %s", file);
+	case -ETXTBSY:
+		return error_set(error, -ETXTBSY, "a file that the kernel accesses itself has to be closed: %s", file);
+	case -ENOSPC:
+		return error_set(error, -ENOSPC, "no other disk has room for %s", file);
+	default:
+		break;
+	}
+	if (obstacle->err == -ENODEV)
+		return error_set(error, -ENODEV, "the disk is missing, or does not answer");
+	if (obstacle->err == -ENOSPC)
+		return error_set(error, -ENOSPC, "no other disk takes data");
+	if (!obstacle->err)
+		return error_set(error, -EAGAIN, "some files cannot be copied, or keep changing; see the log");
+	return error_set_errno(error, obstacle->err, "cannot move %s", obstacle->ino ? file : "its files");
+}
+
+static int run_rounds(struct member *member, struct rest rest, struct error *error)
+{
+	struct obstacle obstacle = {0};
+	for (int fruitless = 0; rest.things && fruitless < FRUITLESS_ROUNDS;) {
+		obstacle = (struct obstacle){0};
+		int64_t before = rest.things;
+		int err = member_is_present(member) && !watch_is_hung(member->watch) ? run_round(member, &obstacle)
+		                                                                     : -ENODEV;
+		if (!err)
+			err = find_rest(member, &rest);
+		if (err == -ECANCELED)
+			return error_set(error, err, "the drain was interrupted");
+		if (err)
+			return explain(member->engine, &(struct obstacle){.err = err}, error);
+		if (rest.things >= before)
+			fruitless += obstacle.err == -EIO ? FRUITLESS_ROUNDS : 1;
+	}
+	return rest.things ? explain(member->engine, &obstacle, error) : 0;
+}
+
+static void note_attempt(struct member *member, int64_t left_bytes)
+{
+	GUARD(&member->engine->power_lock);
+	member->drain.resumed_s = engine_now_s(member->engine);
+	member->drain.resumed_bytes = left_bytes;
+	member->drain.stalled = false;
+}
+
+/* Returns whether the problem is a new one. */
+static bool note_outcome(struct member *member, const char *problem)
+{
+	GUARD(&member->engine->power_lock);
+	struct drain *drain = &member->drain;
+	bool is_new = strncmp(drain->problem, problem, sizeof(drain->problem) - 1) != 0;
+	snprintf(drain->problem, sizeof(drain->problem), "%.*s", (int)sizeof(drain->problem) - 1, problem);
+	drain->stalled = *problem;
+	drain->retry_after_s = *problem ? fmin(fmax(2 * drain->retry_after_s, PERIOD_S / 2), LAST_RETRY_S) : 0;
+	drain->retry_at_s = engine_now_s(member->engine) + drain->retry_after_s;
+	return is_new;
+}
+
+void drainer_retry_all(struct engine *engine)
+{
+	for (size_t i = 0; i < engine->member_count; i++)
+		note_outcome(&engine->members[i], "");
+}
+
+int drainer_empty(struct member *member, struct error *error)
+{
+	GUARD(&member->drain_lock);
+	struct rest rest;
+	int err = find_rest(member, &rest);
+	if (err || !rest.things)
+		return err ? error_set_errno(error, err, "cannot read the catalog") : 0;
+
+	note_attempt(member, rest.bytes);
+	err = run_rounds(member, rest, error);
+	if (err == -ECANCELED)
+		return err;
+	if (note_outcome(member, err ? error->message : "") && err)
+		log_line(LOG_WARNING, "the drain of disk %s has stalled: %s", member->path, error->message);
+	if (err)
+		return err;
+	log_line(LOG_NOTICE, "disk %s has been drained, and can be removed", member->path);
+	space_sweep(member, &(int64_t){0});
+	return 0;
+}
+
+static void tick(void *context)
+{
+	struct engine *engine = context;
+	for (size_t i = 0; i < engine->member_count && !engine->stopping; i++) {
+		struct member *member = &engine->members[i];
+		struct error error;
+		if (member->leaving && !member->removed && engine_now_s(engine) >= get_drain(member).retry_at_s)
+			drainer_empty(member, &error);
+	}
+}
+
+int drainer_start(struct engine *engine)
+{
+	return ticker_start(&engine->drainer, &(struct ticker_config){.name = "drainer",
+	                                                              .clock = engine->clock,
+	                                                              .period_s = PERIOD_S,
+	                                                              .least_real_s = LEAST_PERIOD_REAL_S,
+	                                                              .tick = tick,
+	                                                              .context = engine});
+}
+
+void drainer_stop(struct engine *engine)
+{
+	ticker_stop(TAKE(engine->drainer));
+}
+
+struct drain_report drainer_describe(struct member *member, const struct survey *survey, const struct report *report)
+{
+	if (!member->leaving)
+		return (struct drain_report){0};
+	struct drain drain = get_drain(member);
+	struct rest rest = rest_in(survey, member);
+	for (size_t i = 0; i < report->move_count; i++)
+		if (report->moves[i].running && report->moves[i].from == member->id)
+			rest.bytes = MAX(rest.bytes - report->moves[i].copied_bytes, 0);
+
+	struct drain_report described = {.state = DRAIN_DONE,
+	                                 .left_bytes = rest.bytes,
+	                                 .left_files = survey->usage[index_of(member)].files,
+	                                 .total_bytes = MAX((int64_t)drain.total_bytes, rest.bytes)};
+	if (!rest.things)
+		return described;
+	described.state = drain.stalled ? DRAIN_STALLED : DRAIN_RUNNING;
+	if (drain.stalled)
+		memcpy(described.problem, drain.problem, sizeof(described.problem));
+	bool has_pace = drain.resumed_bytes && !drain.stalled;
+	described.left_s = drain_left_s(rest.bytes, has_pace ? drain.resumed_bytes - rest.bytes : 0,
+	                                has_pace ? engine_now_s(member->engine) - drain.resumed_s : 0,
+	                                report->config.beta * (double)member->bandwidth);
+	return described;
+}
+
+int engine_drain_disk(struct engine *engine, int disk, struct error *error)
+{
+	GUARD(&engine->roster_lock);
+	struct member *member;
+	int err = members_find_to_change(engine, disk, &member, error);
+	if (err)
+		return err;
+	if (!member_is_present(member) || watch_is_hung(member->watch))
+		return error_set(
+			error, -ENODEV,
+			"disk %s is missing, or does not answer; if it is dead, lullctl remove lists what is lost",
+			member->path);
+	if (!member->leaving && (err = drain_plan_check(member, error)))
+		return err;
+	if (!member->leaving && (err = drainer_set_leaving(member, true)))
+		return error_set_errno(error, err, "cannot write the catalog");
+	drainer_retry_all(engine);
+	ticker_poke(engine->drainer);
+	return 0;
+}
+
+int engine_cancel_drain(struct engine *engine, int disk, struct error *error)
+{
+	GUARD(&engine->roster_lock);
+	struct member *member;
+	int err = members_find_to_change(engine, disk, &member, error);
+	if (err)
+		return err;
+	if (!member->leaving)
+		return error_set(error, -EALREADY, "disk %s is not being drained", member->path);
+	err = drainer_set_leaving(member, false);
+	return err ? error_set_errno(error, err, "cannot write the catalog") : 0;
+}

@@ -1,0 +1,286 @@
+/* Taking a disk out of the pool. */
+#include "base/array.h"
+#include "base/log.h"
+#include "fs/catalog/entries.h"
+#include "fs/disk/dissolve.h"
+#include "fs/engine/archive.h"
+#include "fs/engine/drain_plan.h"
+#include "fs/engine/drainer.h"
+#include "fs/engine/evacuation.h"
+#include "fs/engine/file.h"
+#include "fs/engine/health.h"
+#include "fs/engine/keeper.h"
+#include "fs/engine/members.h"
+#include "fs/engine/nodes.h"
+#include "fs/engine/passthrough.h"
+#include "fs/engine/power.h"
+#include "fs/engine/roster.h"
+#include "fs/engine/space.h"
+#include "fs/engine/write.h"
+
+#include <string.h>
+
+/* Of the files that keep a disk from being removed, if it is not dead. */
+#define MOST_EXAMPLES 20
+#define BATCH_COPIES 1024
+/* A copy that was being made when the disk began to leave ends within a few pauses. */
+#define MOST_TRIES 50
+
+static const struct caller remover = {.operation = "remove", .own_work = true};
+
+struct search {
+	struct member *member;
+	struct removal *removal;
+};
+
+void removal_free(struct removal *removal)
+{
+	for (size_t i = 0; i < removal->path_count; i++)
+		free(removal->paths[i]);
+	free(removal->paths);
+}
+
+static int visit_all(struct member *member, int (*visit)(void *context, const struct copy *copy), void *context)
+{
+	CLEANUP(survey_free) struct survey survey;
+	int err = survey_take(member->engine, &survey);
+	for (size_t i = 0; !err && i < survey.holding_count; i++)
+		if (survey.holdings[i].disk == member->id && survey.holdings[i].state == COPY_CURRENT)
+			err = member->engine->stopping
+			              ? -ECANCELED
+			              : evacuation_visit(member, survey.holdings[i].vnode, visit, context);
+	return err;
+}
+
+static int note_if_last(void *context, const struct copy *copy)
+{
+	const struct search *search = context;
+	struct removal *removal = search->removal;
+	struct engine *engine = search->member->engine;
+	CATALOG_GUARD(engine->catalog);
+	CLEANUP(copy_list_free) struct copy_list rows = {0};
+	int err = ledger_list_file(engine->catalog, copy->vnode, copy->ino, &rows);
+	for (size_t i = 0; !err && i < rows.count; i++) {
+		const struct copy *row = &rows.items[i];
+		const struct member *holder = members_find(engine, row->disk);
+		if (holder && holder != search->member && member_is_present(holder) && row->state == COPY_CURRENT &&
+		    !row->suspect)
+			return 0;
+	}
+
+	char *path = NULL;
+	if (!err)
+		err = entries_path(engine->catalog, copy->ino, NULL, &path);
+	if (!err && (err = ARRAY_APPEND(removal->paths, removal->path_count, path)))
+		free(path);
+	if (err)
+		return err == -ENOENT ? 0 : err; /* it is deleted, and only still open */
+	return removal->dead || removal->path_count < MOST_EXAMPLES ? 0 : -E2BIG;
+}
+
+static int by_name(const void *left, const void *right)
+{
+	return strcmp(*(char *const *)left, *(char *const *)right);
+}
+
+static int list_last_copies(struct member *member, struct removal *removal, struct error *error)
+{
+	int err = visit_all(member, note_if_last, &(struct search){member, removal});
+	if (err && err != -E2BIG)
+		return error_set_errno(error, err, "cannot list the files on disk %s", member->path);
+	size_t count = removal->path_count;
+	if (count)
+		qsort(removal->paths, count, sizeof(*removal->paths), by_name);
+
+	if (!removal->dead && count)
+		return error_set(error, -EBUSY, "disk %s holds the last copy of %s%zu file%s; lullctl drain it first",
+		                 member->path, err ? "at least " : "", count, count == 1 ? "" : "s");
+	if (removal->dead && !removal->force)
+		return error_set(error, -EBUSY,
+		                 "disk %s is missing or hung, and %zu file%s would be lost with it; "
+		                 "if it is gone for good, give --force",
+		                 member->path, count, count == 1 ? "" : "s");
+	return 0;
+}
+
+static int forget_in_catalog(struct file *file, const struct copy *row, struct inode *inode)
+{
+	struct catalog *catalog = file->engine->catalog;
+	int err = catalog_begin(catalog);
+	if (!err)
+		err = inodes_get(catalog, file->ino, inode);
+	if (!err && file->copy_count == 1) {
+		inode->stored = false;
+		inode->bytes = 0;
+		err = inodes_put(catalog, inode);
+	}
+	return file_end_transaction(file, err ? err : ledger_remove(catalog, row));
+}
+
+/*
+ * The row is dropped, and not made stale. So if the disk comes back in the middle of this, nothing sweeps its files
+ * away. A file that is left without a copy keeps its size, which is what makes it give EIO.
+ */
+static int forget_copy(void *context, const struct copy *row)
+{
+	struct member *member = context;
+	CLEANUP(file_drop) struct file *file = NULL;
+	int err = file_get(member->engine, row->ino, &file);
+	if (err)
+		return err == -ENOENT ? 0 : err;
+	FILE_TRY_GUARD(file, true);
+	if (!locked || (file->passthrough && file->passthrough->member == member))
+		return -ETXTBSY;
+	err = file_flush_locked(file);
+	const struct file_copy *copy = file_copy_on(file, member);
+	if (err || !copy)
+		return err;
+
+	struct inode inode;
+	struct copy forgotten = copy->row;
+	err = forget_in_catalog(file, &forgotten, &inode);
+	if (!err && !file->copy_count) {
+		write_fail_mirrors(file);
+		file_set_written(file, false, inode.size, 0, (struct timespec){0});
+		file->sync_err = file->synced_count < file->change_count ? -EIO : file->sync_err;
+	}
+	return err;
+}
+
+/* Of a disk that is about to lose its label, or that is dead. */
+static int forget_stale_copies(struct member *member)
+{
+	struct catalog *catalog = member->engine->catalog;
+	for (;;) {
+		CLEANUP(copy_list_free) struct copy_list stale = {0};
+		int err = catalog_begin(catalog);
+		if (!err)
+			err = ledger_list_stale(catalog, member->id, 0, BATCH_COPIES, &stale);
+		for (size_t i = 0; !err && i < stale.count; i++)
+			err = ledger_remove(catalog, &stale.items[i]);
+		err = catalog_end(catalog, err);
+		if (err || stale.count < BATCH_COPIES)
+			return err;
+	}
+}
+
+/* `removed` is set within the transaction, so no later one gives the disk a copy or a vnode. */
+static int strike(struct member *member)
+{
+	struct catalog *catalog = member->engine->catalog;
+	int err = catalog_begin(catalog);
+	if (!err)
+		err = map_remove_disk(catalog, member->id);
+	if (!err)
+		err = members_keep_last_id(member->engine, member->id);
+	member->removed = !err;
+	err = catalog_end(catalog, err);
+	member->removed = !err;
+	return err;
+}
+
+static int try_to_strike(struct member *member, bool dead)
+{
+	int err = dead ? visit_all(member, forget_copy, member) : 0;
+	if (!err)
+		err = drainer_rehome(member);
+	if (!err && !dead)
+		space_sweep(member, &(int64_t){0});
+	if (!err)
+		err = forget_stale_copies(member);
+	return err ? err : strike(member);
+}
+
+/*
+ * The label goes last. Until the catalog and a snapshot on another disk are durable without the disk, a mount or a
+ * rebuild would miss it.
+ */
+static int let_go(struct member *member, struct removal *removal)
+{
+	struct engine *engine = member->engine;
+	if (!removal->dead)
+		power_access(member, &remover, 0);
+	member->absent = true;
+	int err = catalog_sync(engine->catalog);
+	if (err)
+		return err;
+	archive_publish(engine, &remover);
+	if (!removal->dead)
+		removal->dissolve_err = dissolve_disk(member->disk);
+	if (member->disk && !watch_is_hung(member->watch))
+		disk_detach(member->disk);
+	log_line(LOG_NOTICE, "disk %d at %s has been removed", member->id, member->path);
+	return 0;
+}
+
+static bool is_dead(const struct member *member)
+{
+	return !member_is_present(member) || watch_is_hung(member->watch);
+}
+
+/* Without its keeper a dead disk is not taken back, and one that lives gets no more housework. */
+static int remove_member(struct member *member, struct removal *removal, struct error *error)
+{
+	GUARD(&member->engine->roster_lock);
+	if (member->removed || !member->leaving)
+		return error_set(error, -EAGAIN, "another command has changed disk %s meanwhile", member->path);
+	keeper_stop(member);
+	int err = removal->dead && !is_dead(member) ? -EALREADY : -EBUSY;
+	for (int tries = 0; err == -EBUSY && tries < MOST_TRIES; tries++)
+		if ((err = try_to_strike(member, removal->dead)) == -EBUSY)
+			health_pause();
+	if (err && keeper_start(member))
+		member->absent = true;
+	if (!err)
+		err = let_go(member, removal);
+
+	if (err == -EALREADY)
+		return error_set(error, err, "disk %s has come back; lullctl drain it", member->path);
+	if (err == -ETXTBSY)
+		return error_set(error, err, "a program still uses a file on disk %s; end it, and try again",
+		                 member->path);
+	return err ? error_set_errno(error, err, "cannot remove disk %s", member->path) : 0;
+}
+
+static int begin_leaving(struct member *member, bool *began, struct error *error)
+{
+	struct engine *engine = member->engine;
+	GUARD(&engine->roster_lock);
+	bool has_heir = false;
+	for (size_t i = 0; i < engine->member_count; i++)
+		has_heir |= &engine->members[i] != member && member_takes_data(&engine->members[i]);
+	if (!has_heir)
+		return error_set(error, -EBUSY, "cannot remove disk %s: no other disk takes data; add one first",
+		                 member->path);
+	*began = !member->leaving;
+	int err = *began ? drainer_set_leaving(member, true) : 0;
+	return err ? error_set_errno(error, err, "cannot write the catalog") : 0;
+}
+
+static void stay_after_all(struct member *member)
+{
+	GUARD(&member->engine->roster_lock);
+	if (!member->removed)
+		drainer_set_leaving(member, false);
+}
+
+int engine_remove_disk(struct engine *engine, int disk, struct removal *removal, struct error *error)
+{
+	struct member *member;
+	int err = members_find_to_change(engine, disk, &member, error);
+	if (err)
+		return err;
+	removal->dead = is_dead(member);
+	bool began = false;
+	err = list_last_copies(member, removal, error);
+	if (!err)
+		err = begin_leaving(member, &began, error);
+	/* The copies that it still has are spare, and their twins are verified. */
+	if (!err && !removal->dead && (err = drainer_empty(member, error)))
+		error_write(error, 0, "cannot remove disk %s: %s", member->path, error->message);
+	if (!err)
+		err = remove_member(member, removal, error);
+	if (err && began)
+		stay_after_all(member);
+	return err;
+}
