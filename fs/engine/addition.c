@@ -125,6 +125,27 @@ static int record(struct member *member)
 	return catalog_end(catalog, err ? err : map_put_disk(catalog, member->id, member->path));
 }
 
+/* The row is durable before the disk gets any data. Once it may be, the label stays whatever happens. */
+static int admit(struct member *member, struct error *error)
+{
+	struct engine *engine = member->engine;
+	GUARD(&engine->roster_lock);
+	int err = record(member);
+	if (err) {
+		disk_unformat(member->path);
+		member_close(member);
+		return error_set_errno(error, err, "cannot write the catalog");
+	}
+	err = catalog_sync(engine->catalog);
+	member->absent = err;
+	archive_add_member(member);
+	members_admit_next(engine);
+	if (!err && (err = keeper_start(member))) /* nothing would settle what is written to it */
+		member->absent = true;
+	return err ? error_set_errno(error, err, "disk %s cannot be used until the pool is mounted again", member->path)
+	           : 0;
+}
+
 /* The label comes before the row, so the catalog lists no disk that has none. */
 static int enlist(struct engine *engine, char **path, struct addition *addition, struct error *error)
 {
@@ -139,30 +160,20 @@ static int enlist(struct engine *engine, char **path, struct addition *addition,
 
 	struct member *member = &engine->members[engine->member_count];
 	err = members_prepare_next(engine, label.disk, path, error);
-	if (!err && (err = record(member)))
-		error_write(error, err, "cannot write the catalog");
 	if (err) {
 		disk_unformat(member->path);
 		member_close(member);
 		return err;
 	}
-	archive_add_member(member);
-	members_admit_next(engine);
+	err = admit(member, error);
+	if (err)
+		return err;
 	addition->disk = member->id;
 	addition->size_bytes = member->size_bytes;
 	log_line(LOG_NOTICE, "disk %d has been added at %s", member->id, member->path);
-
-	err = keeper_start(member);
-	if (err) /* nothing would settle what is written to it */
-		member->absent = true;
-	else
-		err = catalog_sync(engine->catalog);
-	if (err)
-		return error_set_errno(error, err, "disk %s cannot be used until the pool is mounted again",
-		                       member->path);
-	archive_publish(engine, &(struct caller){.operation = "add", .own_work = true});
 	drainer_retry_all(engine);
 	mover_poke(engine);
+	archive_publish(engine, &(struct caller){.operation = "add", .own_work = true});
 	return 0;
 }
 
@@ -170,7 +181,7 @@ int engine_add_disk(struct engine *engine, struct addition *addition, struct err
 {
 	if (engine->config->read_only)
 		return error_set(error, -EROFS, "the pool is mounted read-only");
-	GUARD(&engine->roster_lock);
+	GUARD(&engine->addition_lock);
 	if (engine->member_count == engine->member_capacity || engine->member_count >= POOL_MAX_DISKS)
 		return error_set(error, -ENOSPC, "a pool has at most %d disks, and gains at most %d in one mount",
 		                 POOL_MAX_DISKS, MEMBERS_MOST_ADDED);

@@ -39,7 +39,7 @@ struct shelf {
 enum occasion {
 	BEING_READ,
 	BEING_SYNCED,
-	CLOSING,
+	PUBLISHING,
 };
 
 struct archive {
@@ -134,7 +134,8 @@ int archive_admit(struct member *member, const struct disk *disk, struct error *
 
 static bool is_writable(const struct member *member)
 {
-	return member_is_present(member) && !member->read_only && !member->engine->config->read_only;
+	return member_is_present(member) && !member->removed && !member->read_only &&
+	       !member->engine->config->read_only;
 }
 
 /* Without it an old catalog may go unnoticed, which is no reason to fail the work that the disk is wanted for. */
@@ -160,13 +161,13 @@ static int64_t stamped_serial(struct shelf *shelf)
 
 static int write_locked(struct member *member, enum occasion occasion, int64_t base_bytes)
 {
-	bool closing = occasion == CLOSING;
+	bool publishing = occasion == PUBLISHING;
 	struct shelf *shelf = shelf_of(member);
 	int err = archive_writer_run(&shelf->writer, &(struct archive_job){.disk = member->disk,
 	                                                                   .base_bytes = base_bytes,
-	                                                                   .compact = !closing,
+	                                                                   .compact = !publishing,
 	                                                                   .thrifty = occasion == BEING_READ,
-	                                                                   .quiesce = !closing,
+	                                                                   .quiesce = !member->engine->archive->held,
 	                                                                   .stamped = stamped_serial(shelf),
 	                                                                   .stamp = stamp,
 	                                                                   .context = member});
@@ -240,10 +241,10 @@ void archive_hold(struct engine *engine)
 	engine->archive->held = true;
 }
 
-static bool write_last(struct member *member, int64_t base_bytes)
+static bool write_now(struct member *member, int64_t base_bytes)
 {
 	GUARD(&shelf_of(member)->lock);
-	return !write_locked(member, CLOSING, base_bytes);
+	return !write_locked(member, PUBLISHING, base_bytes);
 }
 
 static bool any_is_current(const struct engine *engine)
@@ -261,28 +262,19 @@ static int rank(const struct member *member)
 	       !archive_needs_base(member->engine->catalog, member->id);
 }
 
-/* Among equals, the one that has been started the least. `failed` may be NULL. */
+/* Among equals, the one that has been started the least. */
 static struct member *choose(const struct engine *engine, const bool *failed)
 {
 	struct member *best = NULL;
 	for (size_t i = 0; i < engine->member_count; i++) {
 		struct member *member = &engine->members[i];
-		if ((failed && failed[i]) || !is_writable(member))
+		if (failed[i] || !is_writable(member))
 			continue;
 		if (!best || rank(member) > rank(best) ||
 		    (rank(member) == rank(best) && power_spin_ups(member) < power_spin_ups(best)))
 			best = member;
 	}
 	return best;
-}
-
-void archive_publish(struct engine *engine, const struct caller *caller)
-{
-	struct member *member = choose(engine, NULL);
-	if (member)
-		power_access(member, caller, 0);
-	for (size_t i = 0; i < engine->member_count; i++)
-		archive_write(&engine->members[i]);
 }
 
 /* No disk is worth waking for a catalog that can no longer be written. */
@@ -301,24 +293,29 @@ static bool is_small(struct catalog *catalog)
 	return !inodes_count(catalog, &count) && count <= SMALL_POOL_INODES;
 }
 
-/* A large pool writes one base at most, since each would hold up the unmount for as long as the pool is large. */
-void archive_close(struct engine *engine)
+/* A large pool writes one base at most, since each takes as long as the pool is large. */
+bool archive_publish(struct engine *engine, const struct caller *caller)
 {
-	AUTO_FREE bool *failed = calloc(engine->member_count, sizeof(*failed));
+	AUTO_FREE bool *failed = calloc(engine->member_capacity, sizeof(*failed));
 	int64_t base_bytes = is_small(engine->catalog) ? INT64_MAX : 0;
 	for (size_t i = 0; failed && i < engine->member_count; i++)
 		if (is_writable(&engine->members[i]) && power_is_awake(&engine->members[i]))
-			failed[i] = !write_last(&engine->members[i], base_bytes);
+			failed[i] = !write_now(&engine->members[i], base_bytes);
 
 	bool saved = any_is_current(engine);
 	for (struct member *member; failed && !saved && (member = choose(engine, failed));) {
 		if (!can_be_read_out(engine->catalog))
 			break;
-		power_access(member, &unmount, 0);
-		saved = write_last(member, INT64_MAX);
+		power_access(member, caller, 0);
+		saved = write_now(member, INT64_MAX);
 		failed[member - engine->members] = !saved;
 	}
-	if (!saved)
+	return saved;
+}
+
+void archive_close(struct engine *engine)
+{
+	if (!archive_publish(engine, &unmount))
 		log_line(LOG_ERR, "no disk has a current snapshot of the catalog; keep the state directory %s safe",
 		         engine->state_dir);
 	archive_prune(engine);

@@ -19,8 +19,8 @@ void archive_free(struct archive *archive);
 
 /* For a disk that is being written to, or about to be stopped: updates its snapshot, and leaves the disk synced. */
 void archive_write(struct member *member);
-/* The same for all disks, of which it wakes one if need be. For a change that a rebuild must not miss. */
-void archive_publish(struct engine *engine, const struct caller *caller);
+/* Sees to it that some disk has a whole snapshot of all changes so far, and wakes one if need be. Returns whether. */
+bool archive_publish(struct engine *engine, const struct caller *caller);
 /* For each tick of the keeper: does that now and then, while clients are using the disk. */
 void archive_keep(struct member *member);
 /* For a disk that works again: an earlier failure no longer puts off its snapshot. */

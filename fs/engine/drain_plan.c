@@ -6,6 +6,8 @@
 #include "fs/engine/space.h"
 #include "placement/drain.h"
 
+#include <inttypes.h>
+
 /* The drain, played through on a survey. */
 struct rehearsal {
 	struct engine *engine;
@@ -46,7 +48,7 @@ int drain_plan_list(const struct survey *survey, size_t disk, struct drain_item 
 static bool put(struct rehearsal *rehearsal, size_t disk, int64_t bytes)
 {
 	struct snapshot *snapshot = &rehearsal->survey.snapshot;
-	if (disk == SIZE_MAX || snapshot->disks[disk].room_bytes < bytes)
+	if (disk == SIZE_MAX || snapshot->disks[disk].claimed || snapshot->disks[disk].room_bytes < bytes)
 		return false;
 	for (size_t i = 0; i < snapshot->disk_count; i++)
 		if (space_is_shared(&rehearsal->engine->members[disk], &rehearsal->engine->members[i]))
@@ -71,9 +73,10 @@ static int rehearse(struct rehearsal *rehearsal, size_t disk)
 	int err = drain_plan_list(survey, disk, &items, &count);
 	for (size_t i = 0; !err && i < count; i++) {
 		const struct snapshot_vnode *vnode = &survey->snapshot.vnodes[items[i].vnode];
-		bool at_home = vnode->disk == disk;
-		size_t home = at_home ? drain_choose_home(&survey->snapshot, vnode) : vnode->disk;
-		int64_t bytes = at_home ? vnode->size_bytes : MIN(items[i].bytes, snapshot_diff_bytes(vnode, home));
+		/* What it has on disks that stay becomes spare if it moves, and so costs no room. */
+		bool moves = survey->snapshot.disks[vnode->disk].leaving;
+		size_t home = moves ? drain_choose_home(&survey->snapshot, vnode) : vnode->disk;
+		int64_t bytes = moves ? items[i].bytes : MIN(items[i].bytes, snapshot_diff_bytes(vnode, home));
 		if (bytes && !put(rehearsal, home, bytes))
 			err = evacuation_visit(&rehearsal->engine->members[disk], survey->vnodes[items[i].vnode].id,
 			                       put_file, rehearsal);
@@ -81,18 +84,38 @@ static int rehearse(struct rehearsal *rehearsal, size_t disk)
 	return err;
 }
 
-static int64_t count_room(const struct rehearsal *rehearsal)
+/* Of the disks that take data, with each filesystem once. */
+static struct disk_space count_room(const struct rehearsal *rehearsal)
 {
 	const struct snapshot_disk *disks = rehearsal->survey.snapshot.disks;
 	const struct member *members = rehearsal->engine->members;
-	int64_t bytes = 0;
+	struct disk_space room = {0};
 	for (size_t i = 0; i < rehearsal->survey.snapshot.disk_count; i++) {
 		bool counts = !disks[i].claimed;
 		for (size_t j = 0; counts && j < i; j++)
 			counts = disks[j].claimed || !space_is_shared(&members[i], &members[j]);
-		bytes += counts ? MAX(disks[i].room_bytes, 0) : 0;
+		struct disk_space space;
+		if (!counts || disk_get_space(members[i].disk, &space))
+			continue;
+		room.available_bytes += MAX(disks[i].room_bytes, 0);
+		room.free_files += space.free_files;
 	}
-	return bytes;
+	return room;
+}
+
+/* At least so many of the disk's files have no copy on any other. */
+static int64_t count_lone_files(const struct survey *survey, size_t disk)
+{
+	int64_t count = 0;
+	for (size_t v = 0; v < survey->snapshot.vnode_count; v++) {
+		const struct snapshot_vnode *vnode = &survey->snapshot.vnodes[v];
+		int64_t lone = 0;
+		int64_t elsewhere = 0;
+		for (size_t i = 0; i < vnode->holding_count; i++)
+			*(vnode->holdings[i].disk == disk ? &lone : &elsewhere) += vnode->holdings[i].current_files;
+		count += MAX(MIN(lone, survey->vnodes[v].files - elsewhere), 0);
+	}
+	return count;
 }
 
 static void rehearsal_free(struct rehearsal *rehearsal)
@@ -113,14 +136,23 @@ int drain_plan_check(struct member *member, struct error *error)
 		return error_set(error, -ENOSPC, "cannot drain disk %s: no other disk takes data; add one first",
 		                 member->path);
 
-	int64_t room_bytes = count_room(&rehearsal);
+	struct disk_space room = count_room(&rehearsal);
+	int64_t room_bytes = room.available_bytes;
+	int64_t needed_files = 0;
 	int64_t needed_bytes = 0;
 	for (size_t i = 0; i < snapshot->disk_count; i++) {
 		if (!snapshot->disks[i].leaving || !snapshot->disks[i].size_bytes)
 			continue;
 		needed_bytes += rehearsal.survey.usage[i].used_bytes;
+		needed_files += count_lone_files(&rehearsal.survey, i);
 		err = err ? err : rehearse(&rehearsal, i);
 	}
+	if (!err && needed_files > room.free_files)
+		return error_set(error, -ENOSPC,
+		                 "cannot drain disk %s: %" PRId64
+		                 " files have to move, and the other disks have %" PRId64
+		                 " free inodes; add a disk, or delete files",
+		                 member->path, needed_files, room.free_files);
 	if (err != -ENOSPC)
 		return err ? error_set_errno(error, err, "cannot read the catalog") : 0;
 	if (needed_bytes > room_bytes)

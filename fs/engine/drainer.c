@@ -150,8 +150,9 @@ static int run_round(struct member *member, struct obstacle *obstacle)
 		err = vnodes_look_up(engine, survey.vnodes[items[i].vnode].id, &vnode);
 		if (!err && vnode->home == member)
 			err = send_away(member, vnode, obstacle);
+		int64_t first_copy_id = (int64_t)get_drain(member).first_copy_id; /* 0 once it is cancelled */
 		if (!err && obstacle)
-			err = evacuation_run(member, vnode, (int64_t)get_drain(member).first_copy_id, obstacle);
+			err = first_copy_id ? evacuation_run(member, vnode, first_copy_id, obstacle) : -ECANCELED;
 	}
 	return err;
 }
@@ -325,6 +326,7 @@ int engine_drain_disk(struct engine *engine, int disk, struct error *error)
 		return err;
 	if (!member->leaving && (err = drainer_set_leaving(member, true)))
 		return error_set_errno(error, err, "cannot write the catalog");
+	member->drain_asked = true;
 	drainer_retry_all(engine);
 	ticker_poke(engine->drainer);
 	return 0;

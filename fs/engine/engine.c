@@ -80,6 +80,7 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	if (!engine)
 		return error_set_errno(error, -ENOMEM, "cannot open the pool");
 	*engine = (struct engine){.state_dir = realpath(state_dir, NULL),
+	                          .addition_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .roster_lock = PTHREAD_MUTEX_INITIALIZER,
 	                          .clock = clock,
 	                          .hub_revisited_s = -HUGE_VAL,

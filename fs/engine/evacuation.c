@@ -103,8 +103,9 @@ static int give_up_copy(struct evacuation *evacuation, struct file *file, const 
 		need->target = choose_target(evacuation, file);
 		return need->target ? 0 : -ENOSPC;
 	}
-	if (!twin->suspect &&
-	    (twin->row.id >= evacuation->first_copy_id || (verified_id && twin->row.id == *verified_id)))
+	/* Without a digest, even a new copy may be that of a third that has rotted. */
+	bool is_new = twin->row.id >= evacuation->first_copy_id && twin->row.digest.known;
+	if (!twin->suspect && (is_new || (verified_id && twin->row.id == *verified_id)))
 		return file_discard_copy(file, own);
 	*need = (struct need){.twin = twin->member, .twin_id = twin->row.id};
 	return 0;

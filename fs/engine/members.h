@@ -12,7 +12,7 @@ void members_close(struct engine *engine);
 
 /*
  * Opens a disk that has just been labelled, and takes its path. It lies beyond the last member, where no other thread
- * looks, until it is admitted. Until then the caller closes it, after a failure too. Both need the roster's lock.
+ * looks, until it is admitted. Until then the caller closes it, after a failure too. Both need the addition's lock.
  */
 int members_prepare_next(struct engine *engine, int id, char **path, struct error *error);
 void members_admit_next(struct engine *engine);

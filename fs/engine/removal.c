@@ -103,6 +103,12 @@ static int list_last_copies(struct member *member, struct removal *removal, stru
 	return 0;
 }
 
+/* By a client that is stuck on the disk, or by the kernel. */
+static bool is_held(const struct file *locked, const struct member *member)
+{
+	return !locked || (locked->passthrough && locked->passthrough->member == member);
+}
+
 static int forget_in_catalog(struct file *file, const struct copy *row, struct inode *inode)
 {
 	struct catalog *catalog = file->engine->catalog;
@@ -111,7 +117,8 @@ static int forget_in_catalog(struct file *file, const struct copy *row, struct i
 		err = inodes_get(catalog, file->ino, inode);
 	if (!err && file->copy_count == 1) {
 		inode->stored = false;
-		inode->bytes = 0;
+		/* One that a crash left half written may seem empty, and must not pass for that. */
+		inode->size = MAX(inode->size, file_is_unresolved(file));
 		err = inodes_put(catalog, inode);
 	}
 	return file_end_transaction(file, err ? err : ledger_remove(catalog, row));
@@ -119,7 +126,8 @@ static int forget_in_catalog(struct file *file, const struct copy *row, struct i
 
 /*
  * The row is dropped, and not made stale. So if the disk comes back in the middle of this, nothing sweeps its files
- * away. A file that is left without a copy keeps its size, which is what makes it give EIO.
+ * away. A file that is left without a copy keeps its size, which makes it give EIO, and its blocks, or tar --sparse
+ * would take it for one hole.
  */
 static int forget_copy(void *context, const struct copy *row)
 {
@@ -129,7 +137,7 @@ static int forget_copy(void *context, const struct copy *row)
 	if (err)
 		return err == -ENOENT ? 0 : err;
 	FILE_TRY_GUARD(file, true);
-	if (!locked || (file->passthrough && file->passthrough->member == member))
+	if (is_held(locked, member))
 		return -ETXTBSY;
 	err = file_flush_locked(file);
 	const struct file_copy *copy = file_copy_on(file, member);
@@ -141,10 +149,20 @@ static int forget_copy(void *context, const struct copy *row)
 	err = forget_in_catalog(file, &forgotten, &inode);
 	if (!err && !file->copy_count) {
 		write_fail_mirrors(file);
-		file_set_written(file, false, inode.size, 0, (struct timespec){0});
+		file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
 		file->sync_err = file->synced_count < file->change_count ? -EIO : file->sync_err;
 	}
 	return err;
+}
+
+static int check_not_in_use(void *context, const struct copy *row)
+{
+	const struct member *member = context;
+	CLEANUP(file_drop) struct file *file = nodes_share_file(member->engine, row->ino);
+	if (!file)
+		return 0;
+	FILE_TRY_GUARD(file, false);
+	return is_held(locked, member) ? -ETXTBSY : 0;
 }
 
 /* Of a disk that is about to lose its label, or that is dead. */
@@ -181,7 +199,9 @@ static int strike(struct member *member)
 
 static int try_to_strike(struct member *member, bool dead)
 {
-	int err = dead ? visit_all(member, forget_copy, member) : 0;
+	int err = dead ? visit_all(member, check_not_in_use, member) : 0;
+	if (!err && dead)
+		err = visit_all(member, forget_copy, member);
 	if (!err)
 		err = drainer_rehome(member);
 	if (!err && !dead)
@@ -204,9 +224,9 @@ static int let_go(struct member *member, struct removal *removal)
 	int err = catalog_sync(engine->catalog);
 	if (err)
 		return err;
-	archive_publish(engine, &remover);
+	bool published = archive_publish(engine, &remover);
 	if (!removal->dead)
-		removal->dissolve_err = dissolve_disk(member->disk);
+		removal->dissolve_err = published ? dissolve_disk(member->disk) : -ENODATA;
 	if (member->disk && !watch_is_hung(member->watch))
 		disk_detach(member->disk);
 	log_line(LOG_NOTICE, "disk %d at %s has been removed", member->id, member->path);
@@ -231,8 +251,6 @@ static int remove_member(struct member *member, struct removal *removal, struct 
 			health_pause();
 	if (err && keeper_start(member))
 		member->absent = true;
-	if (!err)
-		err = let_go(member, removal);
 
 	if (err == -EALREADY)
 		return error_set(error, err, "disk %s has come back; lullctl drain it", member->path);
@@ -253,6 +271,7 @@ static int begin_leaving(struct member *member, bool *began, struct error *error
 		return error_set(error, -EBUSY, "cannot remove disk %s: no other disk takes data; add one first",
 		                 member->path);
 	*began = !member->leaving;
+	member->drain_asked &= !*began;
 	int err = *began ? drainer_set_leaving(member, true) : 0;
 	return err ? error_set_errno(error, err, "cannot write the catalog") : 0;
 }
@@ -260,7 +279,7 @@ static int begin_leaving(struct member *member, bool *began, struct error *error
 static void stay_after_all(struct member *member)
 {
 	GUARD(&member->engine->roster_lock);
-	if (!member->removed)
+	if (!member->removed && !member->drain_asked)
 		drainer_set_leaving(member, false);
 }
 
@@ -282,5 +301,7 @@ int engine_remove_disk(struct engine *engine, int disk, struct removal *removal,
 		err = remove_member(member, removal, error);
 	if (err && began)
 		stay_after_all(member);
+	if (!err && (err = let_go(member, removal)))
+		error_write(error, err, "cannot sync the catalog");
 	return err;
 }

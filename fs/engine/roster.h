@@ -47,7 +47,7 @@ struct removal {
 	bool dead;    /* the disk is missing or hung */
 	char **paths; /* of the files that have no sound copy in reach elsewhere: all if it is dead, and else a few */
 	size_t path_count;
-	int dissolve_err; /* of dissolve_disk, for one that is not dead */
+	int dissolve_err; /* of dissolve_disk; or -ENODATA if it has the only snapshot of the catalog */
 };
 
 /*

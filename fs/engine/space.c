@@ -153,6 +153,8 @@ static int64_t evict_copy(struct member *member, int64_t ino)
 	/* In this order: a move that ends sets `home` before it clears `moving_to`. */
 	if (!copy || member == file->vnode->moving_to || member == file->vnode->home)
 		return 0;
+	if (member->leaving) /* its drain verifies the other copy first */
+		return 0;
 	int64_t bytes = MAX(copy->row.bytes, 1);
 	return file_discard_copy(file, copy) ? 0 : bytes;
 }

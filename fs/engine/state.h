@@ -2,10 +2,10 @@
  * Private to the engine: its shared state.
  *
  * Locks are taken in this order:
- *   engine.roster_lock, member.drain_lock, mover.lock, member.settle_lock, file.spill_lock, member.sweep_lock,
- * file.handle_lock, file.lock, file.mirror_lock, member.command_lock, member.manifest_lock, the catalog's lock, one of
- * the engine's own, and last a watch's. No thread holds the locks of two files. Only a file's or a member's own locks
- * are held across I/O on a data disk.
+ *   engine.addition_lock, engine.roster_lock, member.drain_lock, mover.lock, member.settle_lock, file.spill_lock,
+ * member.sweep_lock, file.handle_lock, file.lock, file.mirror_lock, member.command_lock, member.manifest_lock, the
+ * catalog's lock, one of the engine's own, and last a watch's. No thread holds the locks of two files. Only a file's or
+ * a member's own locks are held across I/O on a data disk.
  *
  * Only a client that needs a file's one copy does its I/O itself, and waits if the disk hangs. All else sends errands.
  */
@@ -58,6 +58,7 @@ struct member {
 	_Atomic bool has_vanished; /* while the pool was using it, so writes that had returned may be lost */
 	_Atomic bool read_only;
 	_Atomic bool leaving; /* changes under engine.roster_lock, and stays set once it is removed */
+	bool drain_asked;     /* and not only a removal has it leave; guarded by that lock */
 	_Atomic bool removed; /* is set under the catalog's lock too */
 	_Atomic double failing_until_s;
 	_Atomic int64_t io_errors;
@@ -146,6 +147,8 @@ struct generation {
 };
 
 struct engine {
+	pthread_mutex_t addition_lock; /* lets one disk at a time be added, which may hang */
+
 	/* Changed under this lock, and read without it. What the pointers give lasts as long as the engine. */
 	pthread_mutex_t roster_lock;
 	const struct engine_config *_Atomic config;

@@ -148,7 +148,10 @@ static int take_stand_in(struct file_case *file, struct sighting *copy)
 	copy->row.version = file->inode.version;
 	copy->row.bytes = copy->status.bytes;
 	copy->listed = true;
+	file->inode.stored = true;
 	int err = catalog_begin(catalog);
+	if (!err)
+		err = inodes_put(catalog, &file->inode);
 	return catalog_end(catalog, err ? err : audit_put_copy(catalog, &copy->row));
 }
 

@@ -172,7 +172,8 @@ static int place_disk(const struct rebuild *rebuild, struct fsck_disk *disk, boo
 	if (err || !disk->disk)
 		return err ? err : history_begin_absence(catalog, disk->id, point);
 
-	struct history_point absence = {.serial = -1};
+	/* One that the snapshot does not list was added later, or was removed and must bring back no deleted file. */
+	struct history_point absence = {.serial = -1, .next_ino = point->next_ino};
 	err = listed || !rebuild->source ? history_get_absence(catalog, disk->id, &absence) : 0;
 	disk->merging = true;
 	disk->returned = !err && disk->stamp.serial > absence.serial;
