@@ -34,10 +34,21 @@ json_t *json_with_item(json_t *array, json_t *item)
 	return unless_failed(array, json_array_append_new(array, item));
 }
 
-int json_print(json_t *value, FILE *out)
+static int print(json_t *value, size_t layout, FILE *out)
 {
-	bool failed = !value || json_dumpf(value, out, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+	bool failed = !value || json_dumpf(value, out, layout | JSON_REAL_PRECISION(12));
 	json_decref(value);
 	fputc('\n', out);
 	return failed ? -ENOMEM : 0;
+}
+
+int json_print(json_t *value, FILE *out)
+{
+	return print(value, JSON_INDENT(2), out);
+}
+
+int json_print_line(json_t *value, FILE *out)
+{
+	/* In ASCII, since a terminal may act on the controls that JSON leaves as they are. */
+	return print(value, JSON_COMPACT | JSON_ENSURE_ASCII, out);
 }

@@ -14,3 +14,5 @@ json_t *json_with_item(json_t *array, json_t *item);
 
 /* Prints `value` and a newline, and takes the reference. Returns 0 or -ENOMEM. */
 int json_print(json_t *value, FILE *out);
+/* The same on one line. */
+int json_print_line(json_t *value, FILE *out);

@@ -31,12 +31,18 @@ static void print_cells(const struct table *table, FILE *out)
 		*width = MAX(*width, strlen(table->cells[i]));
 	}
 
+	int used = 0;
 	for (size_t i = 0; i < table->cell_count; i++) {
 		size_t column = i % table->column_count;
 		bool last = column + 1 == table->column_count;
 		bool right = table->align && column < strlen(table->align) && table->align[column] == 'r';
 		int width = right || !last ? (int)widths[column] : 0;
-		fprintf(out, "%*s%s", right ? width : -width, table->cells[i], last ? "\n" : "  ");
+		if (last && table->columns)
+			text_shorten(out, table->cells[i], table->columns - used);
+		else
+			fprintf(out, "%*s", right ? width : -width, table->cells[i]);
+		fputs(last ? "\n" : "  ", out);
+		used = last ? 0 : used + width + 2;
 	}
 }
 

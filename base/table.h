@@ -9,6 +9,7 @@
 /* Starts as {0}, or with `align` set to one letter for each column: 'l' for left (the default), 'r' for right. */
 struct table {
 	const char *align;
+	int columns; /* of the screen, which the last cell of a row is shortened to fit; 0 for no limit */
 	char **cells;
 	size_t cell_count;
 	size_t column_count;

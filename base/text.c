@@ -1,9 +1,16 @@
 #include "base/text.h"
 
+#include "base/cleanup.h"
 #include "base/macros.h"
 
+#include <limits.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
+
+#define ELLIPSIS "..."
+/* No character below this takes two columns. Some above it take one, so a line may come out short, but never long. */
+#define FIRST_WIDE 0x1100
 
 struct range {
 	uint32_t first, last;
@@ -73,6 +80,70 @@ char *text_escape(const char *text, enum text_place place)
 		return NULL;
 	}
 	return escaped;
+}
+
+/* Moves `text` on by the characters that fit in `columns`, and returns how many columns they take. */
+static int skip_columns(const char **text, int columns)
+{
+	int used = 0;
+	while (**text) {
+		uint32_t point;
+		size_t length = decode((const unsigned char *)*text, &point);
+		int width = point >= FIRST_WIDE ? 2 : 1;
+		if (width > columns - used)
+			break;
+		used += width;
+		*text += MAX(length, 1);
+	}
+	return used;
+}
+
+static void write_ends(FILE *out, const char *escaped, int columns, bool keeps_end)
+{
+	const char *at = escaped;
+	int width = skip_columns(&at, INT_MAX);
+	if (width <= columns) {
+		fputs(escaped, out);
+		return;
+	}
+	int kept = MAX(columns - (int)strlen(ELLIPSIS), 0);
+	at = escaped;
+	kept -= skip_columns(&at, keeps_end ? kept / 2 : kept);
+	fprintf(out, "%.*s%.*s", (int)(at - escaped), escaped, MAX(columns, 0), ELLIPSIS);
+	if (!keeps_end)
+		return;
+	at = escaped;
+	/* A wide character that would be cut in two is left out. */
+	if (skip_columns(&at, width - kept) < width - kept)
+		skip_columns(&at, 2);
+	fputs(at, out);
+}
+
+void text_shorten(FILE *out, const char *escaped, int columns)
+{
+	write_ends(out, escaped, columns, true);
+}
+
+void text_clip(FILE *out, const char *escaped, int columns)
+{
+	write_ends(out, escaped, columns, false);
+}
+
+void text_write_within(FILE *out, const char *text, int columns)
+{
+	AUTO_FREE char *escaped = text_escape(text, TEXT_LINE);
+	text_shorten(out, escaped ? escaped : ELLIPSIS, columns);
+}
+
+void text_write_html(FILE *out, const char *text)
+{
+	AUTO_FREE char *escaped = text_escape(text, TEXT_LINE);
+	for (const char *at = escaped ? escaped : ELLIPSIS; *at; at++) {
+		if (strchr("<>&\"'", *at))
+			fprintf(out, "&#%d;", *at);
+		else
+			fputc(*at, out);
+	}
 }
 
 bool text_is_utf8(const char *text)

@@ -16,6 +16,16 @@ void text_write(FILE *out, const char *text, enum text_place place);
 /* The same in a string to free, or NULL without memory. */
 char *text_escape(const char *text, enum text_place place);
 
+/* As text_write to the end of a line, with "..." for its middle if it would take more than `columns` on a screen. */
+void text_write_within(FILE *out, const char *text, int columns);
+
+/* These two take text that is escaped already, and put "..." for its middle or for its end. */
+void text_shorten(FILE *out, const char *escaped, int columns);
+void text_clip(FILE *out, const char *escaped, int columns);
+
+/* As text_write to the end of a line, and safe in HTML's text and quoted attributes. */
+void text_write_html(FILE *out, const char *text);
+
 bool text_is_utf8(const char *text);
 
 /* Writes 2 * size digits and a NUL. */

@@ -4,6 +4,7 @@
 #include "base/units.h"
 #include "fs/mount/protocol.h"
 #include "fs/mount/render.h"
+#include "fs/mount/screen.h"
 
 #include <inttypes.h>
 #include <poll.h>
@@ -46,9 +47,35 @@ static int print_report(const struct command *command, renderer *as_text, render
 	return err ? error_set_errno(command->error, err, "cannot make a report") : 0;
 }
 
+static struct screen get_screen(const struct command *command)
+{
+	if (json_is_true(json_object_get(command->request, "all")))
+		return SCREEN_UNBOUNDED;
+	json_int_t columns = get_integer(command, "columns");
+	json_int_t rows = get_integer(command, "rows");
+	if (columns <= 0 || rows <= 0)
+		return SCREEN_DEFAULT;
+	return (struct screen){.columns = (int)MIN(columns, USHRT_MAX), .rows = (int)MIN(rows, USHRT_MAX)};
+}
+
+static int print_view(const struct command *command, screen_view *as_text, renderer *as_json)
+{
+	CLEANUP(report_free) struct report report;
+	int err = engine_report(command->engine, &report);
+	if (!err)
+		err = command->json ? as_json(&report, command->out)
+		                    : as_text(&report, get_screen(command), command->out);
+	return err ? error_set_errno(command->error, err, "cannot make a report") : 0;
+}
+
 static int run_status(const struct command *command)
 {
-	return print_report(command, render_status, render_json);
+	return print_view(command, screen_status, render_json);
+}
+
+static int run_watch(const struct command *command)
+{
+	return print_view(command, screen_watch, render_watch_json);
 }
 
 static int run_wakes(const struct command *command)
@@ -234,9 +261,11 @@ static int run(struct command command, char **output)
 	static const struct {
 		const char *name;
 		int (*run)(const struct command *command);
-	} commands[] = {{"status", run_status}, {"where", run_where}, {"move", run_move},
-	                {"wakes", run_wakes},   {"sleep", run_sleep}, {"wake", run_wake},
-	                {"pin", run_pin},       {"unpin", run_unpin}, {"scrub", run_scrub}};
+	} commands[] = {
+		{"status", run_status}, {"watch", run_watch}, {"wakes", run_wakes}, {"scrub", run_scrub},
+		{"sleep", run_sleep},   {"wake", run_wake},   {"where", run_where}, {"move", run_move},
+		{"pin", run_pin},       {"unpin", run_unpin},
+	};
 
 	const char *name = json_string_value(json_object_get(command.request, "command"));
 	size_t i = 0;

@@ -3,8 +3,8 @@
  * shuts its side. The answer has "output", or "error", or both if the output is a report of what is wrong. This is
  * private to one version of lullfs.
  *
- * A request has "command", and "json" for output as JSON. A file is given by "ino", and a disk by the
- * "disk_device" and "disk_ino" of its directory.
+ * A request has "command", and each flag that was given under its name, such as "json". A file is given by "ino", a
+ * disk by the "disk_device" and "disk_ino" of its directory, and a terminal by "columns" and "rows".
  */
 #pragma once
 

@@ -1,6 +1,10 @@
 /* What the forms of a report share. */
 #include "fs/mount/render.h"
 
+#include "base/units.h"
+
+#include <math.h>
+
 int render_pool(struct engine *engine, renderer *render, struct blob *text)
 {
 	CLEANUP(report_free) struct report report;
@@ -39,6 +43,49 @@ const char *render_disk_health(enum disk_health health)
 	return names[health];
 }
 
+const char *render_disk_role(const struct disk_report *disk)
+{
+	static const char *const names[] = {
+		[DRAIN_NONE] = "", [DRAIN_RUNNING] = "draining", [DRAIN_STALLED] = "stalled", [DRAIN_DONE] = "drained"};
+	return disk->hub && disk->drain.state == DRAIN_NONE ? "hub" : names[disk->drain.state];
+}
+
+const char *render_drain_state(enum drain_state state)
+{
+	static const char *const names[] = {
+		[DRAIN_NONE] = "none", [DRAIN_RUNNING] = "running", [DRAIN_STALLED] = "stalled", [DRAIN_DONE] = "done"};
+	return names[state];
+}
+
+double render_share(int64_t part, int64_t whole)
+{
+	return whole > 0 ? fmin(fmax((double)part / (double)whole, 0), 1) : 0;
+}
+
+double render_drain_progress(const struct drain_report *drain)
+{
+	return drain->state == DRAIN_DONE ? 1
+	                                  : render_share(drain->total_bytes - drain->left_bytes, drain->total_bytes);
+}
+
+struct sentence render_drain_sentence(const struct disk_report *disk)
+{
+	struct sentence sentence;
+	const struct drain_report *drain = &disk->drain;
+	double percent = floor(100 * render_drain_progress(drain));
+	if (drain->state == DRAIN_DONE)
+		snprintf(sentence.text, sizeof(sentence.text), "disk %d is drained", disk->id);
+	else if (drain->state == DRAIN_STALLED)
+		snprintf(sentence.text, sizeof(sentence.text),
+		         "the drain of disk %d has stalled at %.0f%%, with %s left", disk->id, percent,
+		         units_size(drain->left_bytes).text);
+	else
+		snprintf(sentence.text, sizeof(sentence.text), "disk %d is draining: %.0f%% done, %s and about %s left",
+		         disk->id, percent, units_size(drain->left_bytes).text,
+		         isfinite(drain->left_s) ? units_duration(drain->left_s).text : "?");
+	return sentence;
+}
+
 const char *render_move_reason(enum move_reason reason)
 {
 	static const char *const names[] = {[MOVE_GATHER] = "gather",
@@ -63,10 +110,16 @@ struct power_totals render_modelled_totals(const struct disk_report *disk)
 	return disk->solid ? (struct power_totals){0} : disk->power;
 }
 
-double render_modelled_j(const struct report *report, const struct disk_report *disk)
+double render_modelled_j(const struct disk_report *disk)
 {
 	struct power_totals totals = render_modelled_totals(disk);
-	return energy_used_j(&report->config.energy, &totals);
+	return energy_used_j(&disk->energy, &totals);
+}
+
+double render_always_on_j(const struct disk_report *disk)
+{
+	struct power_totals totals = render_modelled_totals(disk);
+	return energy_always_on_j(&disk->energy, &totals);
 }
 
 size_t render_count_disks(const struct report *report, enum disk_state state)

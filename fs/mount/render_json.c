@@ -3,10 +3,25 @@
 
 #include "base/units.h"
 #include "base/version.h"
+#include "fs/mount/attention.h"
+
+#include <math.h>
 
 #define WHOLE(value) ((json_int_t)(value))
 
-static json_t *disk_json(const struct report *report, const struct disk_report *disk)
+static json_t *drain_json(const struct drain_report *drain)
+{
+	if (drain->state == DRAIN_NONE)
+		return json_null();
+	bool has_estimate = drain->state == DRAIN_RUNNING && isfinite(drain->left_s);
+	json_t *object = json_pack("{ss sf sI sI sI so}", "state", render_drain_state(drain->state), "progress",
+	                           render_drain_progress(drain), "total_bytes", WHOLE(drain->total_bytes), "left_bytes",
+	                           WHOLE(drain->left_bytes), "left_files", WHOLE(drain->left_files), "left_s",
+	                           has_estimate ? json_real(drain->left_s) : json_null());
+	return json_with_name(object, "problem", drain->problem);
+}
+
+static json_t *disk_json(const struct disk_report *disk)
 {
 	const struct disk_usage *usage = &disk->usage;
 	json_t *object = json_pack("{si ss sf sI sI sI sI sI sI sI sf sf sf}", "id", disk->id, "state",
@@ -15,14 +30,18 @@ static json_t *disk_json(const struct report *report, const struct disk_report *
 	                           "spare_bytes", WHOLE(usage->spare_bytes), "stale_bytes", WHOLE(usage->stale_bytes),
 	                           "available_bytes", WHOLE(usage->available_bytes), "spin_ups",
 	                           WHOLE(disk->power.spin_ups), "active_s", disk->power.active_s, "standby_s",
-	                           disk->power.standby_s, "modelled_joules", render_modelled_j(report, disk));
+	                           disk->power.standby_s, "modelled_joules", render_modelled_j(disk));
 	json_t *power = json_pack("{ss sb sb si sI}", "power", disk->method, "ssd", disk->solid, "hub", disk->hub,
 	                          "spin_ups_last_day", disk->recent_spin_ups, "redirected_files",
 	                          WHOLE(usage->redirected_files));
 	json_t *more = json_pack("{sI ss sI sf sf}", "passthrough_files", WHOLE(disk->passthrough_files), "health",
 	                         render_disk_health(disk->health), "io_errors", WHOLE(disk->io_errors), "read_index",
 	                         disk->read_index, "write_index", disk->write_index);
+	json_t *own = json_pack("{sI sf sf sf so}", "bandwidth", WHOLE(disk->bandwidth), "active_watts",
+	                        disk->energy.active_w, "standby_watts", disk->energy.standby_w, "spin_up_joules",
+	                        disk->energy.spin_up_j, "drain", drain_json(&disk->drain));
 	int failures = json_object_update_new(object, power);
+	failures |= json_object_update_new(object, own);
 	if (json_object_update_new(object, more) || failures)
 		json_decref(TAKE(object));
 	object = json_with_name(json_with_name(object, "devices", disk->devices), "power_error", disk->problem);
@@ -100,15 +119,29 @@ int render_wakes_json(const struct report *report, FILE *out)
 	return json_print(json_pack("{so}", "wakes", wakes_json(report)), out);
 }
 
-int render_json(const struct report *report, FILE *out)
+static json_t *disks_json(const struct report *report)
 {
 	json_t *disks = json_array();
 	for (size_t i = 0; i < report->disk_count; i++)
-		disks = json_with_item(disks, disk_json(report, &report->disks[i]));
+		disks = json_with_item(disks, disk_json(&report->disks[i]));
+	return disks;
+}
+
+int render_watch_json(const struct report *report, FILE *out)
+{
+	return json_print_line(json_pack("{ss so so so so}", "time", units_time(time(NULL)).text, "pool",
+	                                 pool_json(report), "attention", attention_json(report), "disks",
+	                                 disks_json(report), "migrations", migrations_json(report)),
+	                       out);
+}
+
+int render_json(const struct report *report, FILE *out)
+{
 	json_t *vnodes = json_array();
 	for (size_t i = 0; i < report->vnode_count; i++)
 		vnodes = json_with_item(vnodes, vnode_json(&report->vnodes[i]));
-	return json_print(json_pack("{so so so so so so}", "pool", pool_json(report), "disks", disks, "migrations",
+	return json_print(json_pack("{so so so so so so so}", "pool", pool_json(report), "attention",
+	                            attention_json(report), "disks", disks_json(report), "migrations",
 	                            migrations_json(report), "vnodes", vnodes, "wakes", wakes_json(report), "scrub",
 	                            scrub_json(report)),
 	                  out);

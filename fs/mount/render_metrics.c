@@ -1,6 +1,10 @@
 /* A report in Prometheus's text format. Disks go by number, so no label holds a user's text. */
 #include "fs/mount/render.h"
 
+#include "fs/mount/attention.h"
+
+#include <math.h>
+
 struct metric {
 	const char *name;
 	const char *type;
@@ -8,15 +12,17 @@ struct metric {
 	double value;
 };
 
-#define DISK_METRIC_COUNT 12
+#define DISK_METRIC_COUNT 20
 
 struct disk_metrics {
 	struct metric all[DISK_METRIC_COUNT];
 };
 
-static struct disk_metrics measure_disk(const struct report *report, const struct disk_report *disk)
+static struct disk_metrics measure_disk(const struct disk_report *disk)
 {
 	const struct disk_usage *usage = &disk->usage;
+	const struct drain_report *drain = &disk->drain;
+	bool has_estimate = drain->state == DRAIN_RUNNING && isfinite(drain->left_s);
 	return (struct disk_metrics){{
 		{"disk_active", "gauge", "1 while the disk is awake.", disk->state == DISK_ACTIVE},
 		{"disk_missing", "gauge", "1 while the disk is missing.", disk->state == DISK_MISSING},
@@ -32,7 +38,19 @@ static struct disk_metrics measure_disk(const struct report *report, const struc
 		{"disk_spin_ups_total", "counter", "Times that the disk was woken.", disk->power.spin_ups},
 		{"disk_active_seconds_total", "counter", "Time awake.", disk->power.active_s},
 		{"disk_standby_seconds_total", "counter", "Time in standby.", disk->power.standby_s},
-		{"disk_modelled_joules_total", "counter", "Modelled energy.", render_modelled_j(report, disk)},
+		{"disk_modelled_joules_total", "counter", "Modelled energy.", render_modelled_j(disk)},
+		{"disk_modelled_always_on_joules_total", "counter", "Modelled energy, had the disk never stopped.",
+	         render_always_on_j(disk)},
+		{"disk_size_bytes", "gauge", "The size of the disk's filesystem.", (double)usage->size_bytes},
+		{"disk_recent_spin_ups", "gauge", "Spin-ups in the last 24 hours.", disk->recent_spin_ups},
+		{"disk_draining", "gauge", "1 while a drain runs or has stalled.",
+	         drain->state == DRAIN_RUNNING || drain->state == DRAIN_STALLED},
+		{"disk_drain_stalled", "gauge", "1 while a drain has stalled.", drain->state == DRAIN_STALLED},
+		{"disk_drain_progress_ratio", "gauge", "How far a drain is; 1 once it is done.",
+	         render_drain_progress(drain)},
+		{"disk_drain_left_bytes", "gauge", "What a drain has yet to move.", (double)drain->left_bytes},
+		{"disk_drain_left_seconds", "gauge", "The estimated time left of a drain that runs, or 0.",
+	         has_estimate ? drain->left_s : 0},
 	}};
 }
 
@@ -40,6 +58,23 @@ static void print_heading(const struct metric *metric, FILE *out)
 {
 	fprintf(out, "# HELP lullfs_%s %s\n# TYPE lullfs_%s %s\n", metric->name, metric->help, metric->name,
 	        metric->type);
+}
+
+/* Every kind is always there, so that a rule sees it go back to 0. */
+static int print_attention(const struct report *report, FILE *out)
+{
+	CLEANUP(attention_free) struct attention attention;
+	int err = attention_find(report, &attention);
+	size_t counts[ATTENTION_KIND_COUNT] = {0};
+	for (size_t i = 0; i < attention.count; i++)
+		counts[attention.items[i].kind]++;
+
+	print_heading(&(struct metric){"attention", "gauge", "What lullctl status lists as needing attention.", 0},
+	              out);
+	for (enum attention_kind kind = 0; kind < ATTENTION_KIND_COUNT; kind++)
+		fprintf(out, "lullfs_attention{kind=\"%s\",severity=\"%s\"} %zu\n", attention_text(kind)->name,
+		        attention_text(kind)->severity, counts[kind]);
+	return err;
 }
 
 int render_metrics(const struct report *report, FILE *out)
@@ -60,6 +95,8 @@ int render_metrics(const struct report *report, FILE *out)
 		{"scrub_finished_timestamp_seconds", "gauge", "When the last scrub finished, or 0.",
 	         report->scrub.finished_at},
 		{"scrub_damaged_copies", "gauge", "Damaged copies that it could not repair.", report->scrub.damaged},
+		{"spin_up_budget", "gauge", "The spin-ups that each disk may have in 24 hours.",
+	         report->config.spin_up_budget},
 	};
 	for (size_t m = 0; m < COUNT_OF(pool); m++) {
 		print_heading(&pool[m], out);
@@ -68,11 +105,11 @@ int render_metrics(const struct report *report, FILE *out)
 
 	for (size_t m = 0; m < DISK_METRIC_COUNT; m++) {
 		for (size_t i = 0; i < report->disk_count; i++) {
-			struct metric metric = measure_disk(report, &report->disks[i]).all[m];
+			struct metric metric = measure_disk(&report->disks[i]).all[m];
 			if (i == 0)
 				print_heading(&metric, out);
 			fprintf(out, "lullfs_%s{disk=\"%d\"} %.15g\n", metric.name, report->disks[i].id, metric.value);
 		}
 	}
-	return 0;
+	return print_attention(report, out);
 }

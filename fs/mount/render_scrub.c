@@ -68,6 +68,9 @@ void render_scrub_line(const struct report *report, FILE *out)
 		        NUMBER(progress->copies), units_size((int64_t)progress->bytes).text);
 	else if (progress->finished_at > 0)
 		fprintf(out, "scrub     finished %s\n", units_time((time_t)progress->finished_at).text);
-	if (progress->damaged > 0)
-		fprintf(out, "warning   the last scrub left %s damaged copies\n", NUMBER(progress->damaged));
+}
+
+bool render_has_scrub_line(const struct report *report)
+{
+	return report->scrubbing || report->scrub.disk > 0 || report->scrub.finished_at > 0;
 }

@@ -2,51 +2,64 @@
 #include "fs/mount/render.h"
 
 #include "base/table.h"
+#include "base/text.h"
 #include "base/units.h"
 #include "base/version.h"
+#include "fs/mount/attention.h"
 #include "fs/mount/options.h"
-
-#define JOULES_PER_KWH 3.6e6
 
 #define NUMBER(value) units_integer((int64_t)(value)).text
 #define SIZE(bytes) units_size((int64_t)(bytes)).text
 #define DURATION(seconds) units_duration(seconds).text
 #define KWH(joules) units_decimal((joules) / JOULES_PER_KWH, 3).text
 
-int render_summary(const struct report *report, FILE *out)
+int render_overview_rows(const struct report *report)
+{
+	return 6 + render_has_scrub_line(report);
+}
+
+void render_overview(const struct report *report, FILE *out)
 {
 	const struct pool_space *space = &report->space;
 	const struct move_totals *totals = &report->totals;
-	size_t missing = render_count_disks(report, DISK_MISSING);
 
 	fprintf(out, "disks     %zu active, %zu in standby, %zu missing\n", render_count_disks(report, DISK_ACTIVE),
-	        render_count_disks(report, DISK_STANDBY), missing);
+	        render_count_disks(report, DISK_STANDBY), render_count_disks(report, DISK_MISSING));
 	fprintf(out, "space     %s used, %s available of %s\n", SIZE(space->size_bytes - space->free_bytes),
 	        SIZE(space->available_bytes), SIZE(space->size_bytes));
 	fprintf(out, "contents  %s inodes, %zu vnodes\n", NUMBER(space->inodes), report->vnode_count);
 	fprintf(out, "moves     %zu running, %s completed; %s copied, %s reused\n", render_count_running(report),
 	        NUMBER(totals->completed), SIZE(totals->copied_bytes), SIZE(totals->reused_bytes));
 	fprintf(out, "policy    %s\n", policy_name(report->config.policy));
-	fprintf(out, "mounted   %s\n", DURATION(report->mounted_s));
+	fprintf(out, "mounted   %s%s\n", DURATION(report->mounted_s), report->config.read_only ? ", read-only" : "");
 	render_scrub_line(report, out);
-	if (report->state_is_full)
-		fputs("warning   the state directory is full; files can be deleted but not made\n", out);
+}
+
+int render_summary(const struct report *report, FILE *out)
+{
+	CLEANUP(attention_free) struct attention attention;
+	int err = attention_find(report, &attention);
+	render_overview(report, out);
+	for (size_t i = 0; i < attention.count; i++) {
+		const struct attention_item *item = &attention.items[i];
+		fprintf(out, "%-9s %s; %s\n", attention_is_notice(item->kind) ? "notice" : "warning", item->message,
+		        attention_text(item->kind)->remedy);
+	}
+	return err;
+}
+
+static void print_drains(const struct report *report, FILE *out)
+{
+	const char *gap = "\n";
 	for (size_t i = 0; i < report->disk_count; i++) {
 		const struct disk_report *disk = &report->disks[i];
-		if (disk->health != HEALTH_OK && disk->health != HEALTH_MISSING)
-			fprintf(out, "warning   disk %d is %s; see the log\n", disk->id,
-			        render_disk_health(disk->health));
-		if (*disk->problem)
-			fprintf(out, "warning   a power command to disk %d failed; see the log\n", disk->id);
-		if (disk->recent_spin_ups >= report->config.spin_up_budget)
-			fprintf(out, "warning   disk %d has had %d spin-ups in a day, and its budget is %d\n", disk->id,
-			        disk->recent_spin_ups, report->config.spin_up_budget);
+		if (disk->drain.state == DRAIN_NONE)
+			continue;
+		fprintf(out, "%s%s%s", gap, render_drain_sentence(disk).text, *disk->drain.problem ? ": " : "");
+		text_write(out, disk->drain.problem, TEXT_LINE);
+		fputc('\n', out);
+		gap = "";
 	}
-	if (report->disk_wanted)
-		fputs("warning   the elastic policy needs another extended disk, and has no spare one\n", out);
-	if (missing)
-		fputs("warning   files that are only on a missing disk give I/O errors; mount it where it was\n", out);
-	return 0;
 }
 
 int render_disks(const struct report *report, FILE *out)
@@ -60,16 +73,11 @@ int render_disks(const struct report *report, FILE *out)
 		TABLE_ROW(&table, NUMBER(disk->id), render_disk_state(disk->state), units_percent(usage->load).text,
 		          NUMBER(usage->vnodes), SIZE(usage->used_bytes), SIZE(usage->spare_bytes),
 		          SIZE(usage->available_bytes), NUMBER(disk->power.spin_ups),
-		          disk->solid ? "ssd" : disk->method, disk->hub ? "hub" : "", disk->path);
+		          disk->solid ? "ssd" : disk->method, render_disk_role(disk), disk->path);
 	}
-	return table_finish(&table, out);
-}
-
-int render_status(const struct report *report, FILE *out)
-{
-	render_summary(report, out);
-	fputc('\n', out);
-	return render_disks(report, out);
+	int err = table_finish(&table, out);
+	print_drains(report, out);
+	return err;
 }
 
 int render_vnodes(const struct report *report, FILE *out)
@@ -116,30 +124,54 @@ int render_ledger(const struct report *report, FILE *out)
 	return table_finish(&table, out);
 }
 
-static void add_energy_row(struct table *table, const struct energy_model *model, const char *name,
-                           const struct power_totals *totals)
+static void add_energy_row(struct table *table, const char *name, const struct power_totals *totals, double used_j,
+                           double always_on_j)
 {
 	TABLE_ROW(table, name, DURATION(totals->active_s), DURATION(totals->standby_s), NUMBER(totals->spin_ups),
-	          KWH(energy_used_j(model, totals)), KWH(energy_always_on_j(model, totals)));
+	          KWH(used_j), KWH(always_on_j));
+}
+
+static bool is_same_model(const struct energy_model *a, const struct energy_model *b)
+{
+	return a->active_w == b->active_w && a->standby_w == b->standby_w && a->spin_up_j == b->spin_up_j;
+}
+
+static void print_model(const struct energy_model *model, FILE *out)
+{
+	fprintf(out, "%g W active, %g W in standby, %g J a spin-up\n", model->active_w, model->standby_w,
+	        model->spin_up_j);
 }
 
 int render_energy(const struct report *report, FILE *out)
 {
-	const struct energy_model *model = &report->config.energy;
-	fprintf(out, "modelled, not measured: %g W active, %g W in standby, %g J a spin-up\n\n", model->active_w,
-	        model->standby_w, model->spin_up_j);
+	for (size_t i = 0; i < report->disk_count; i++) {
+		const struct disk_report *disk = &report->disks[i];
+		if (i == 0)
+			fputs("modelled, not measured: ", out);
+		else if (!is_same_model(&disk->energy, &report->disks[0].energy))
+			fprintf(out, "but for disk %d: ", disk->id);
+		else
+			continue;
+		print_model(&disk->energy, out);
+	}
+	fputc('\n', out);
 
 	struct table table = {.align = "rrrrrr"};
 	struct power_totals all = {0};
+	double used_j = 0;
+	double always_on_j = 0;
 	TABLE_ROW(&table, "DISK", "ACTIVE", "STANDBY", "SPIN-UPS", "KWH", "KWH-ALWAYS-ON");
 	for (size_t i = 0; i < report->disk_count; i++) {
-		struct power_totals totals = render_modelled_totals(&report->disks[i]);
-		add_energy_row(&table, model, NUMBER(report->disks[i].id), &totals);
+		const struct disk_report *disk = &report->disks[i];
+		struct power_totals totals = render_modelled_totals(disk);
+		add_energy_row(&table, NUMBER(disk->id), &totals, render_modelled_j(disk), render_always_on_j(disk));
 		all.active_s += totals.active_s;
 		all.standby_s += totals.standby_s;
 		all.spin_ups += totals.spin_ups;
+		used_j += render_modelled_j(disk);
+		always_on_j += render_always_on_j(disk);
 	}
-	add_energy_row(&table, model, "all", &all);
+	add_energy_row(&table, "all", &all, used_j, always_on_j);
 	return table_finish(&table, out);
 }
 
@@ -155,6 +187,14 @@ int render_wakes(const struct report *report, FILE *out)
 	return table_finish(&table, out);
 }
 
+static int64_t count_extended(const struct report *report)
+{
+	int64_t count = 0;
+	for (size_t i = 0; i < report->disk_count; i++)
+		count += policy_is_extended(i, report->disk_count, (size_t)report->config.extended_disks);
+	return count;
+}
+
 int render_config(const struct report *report, FILE *out)
 {
 	const struct engine_config *config = &report->config;
@@ -167,6 +207,7 @@ int render_config(const struct report *report, FILE *out)
 	TABLE_ROW(&table, "slots", NUMBER(report->identity.ring.slots));
 	TABLE_ROW(&table, "vnode_limit", SIZE(report->vnode_limit_bytes));
 	TABLE_ROW(&table, "policy", policy_name(config->policy));
+	TABLE_ROW(&table, "extended", NUMBER(count_extended(report)));
 	TABLE_ROW(&table, "beta", units_decimal(config->beta, 3).text);
 	TABLE_ROW(&table, "bandwidth", NUMBER(config->bandwidth));
 	TABLE_ROW(&table, "idle", DURATION(config->idle_s));

@@ -1,0 +1,181 @@
+#include "fs/mount/attention.h"
+
+#include "base/array.h"
+#include "base/units.h"
+
+#include <stdarg.h>
+#include <string.h>
+#include <sys/statvfs.h>
+
+/* A filesystem is nearly full with less than one part in so many available, and full with less than the next. */
+#define NEARLY_FULL_PARTS 20
+#define FULL_PARTS 100
+
+const struct attention_text *attention_text(enum attention_kind kind)
+{
+	/* Each remedy fits one indented line of 80 columns. Scripts and alerts rely on the names. */
+	static const struct attention_text texts[ATTENTION_KIND_COUNT] = {
+		[ATTENTION_DISK_MISSING] = {"disk_missing", "error",
+	                                    "mount it where it was; files that are only there cannot be read",
+	                                    "are missing"},
+		[ATTENTION_DISK_HUNG] = {"disk_hung", "error",
+	                                 "check its cable and dmesg; the pool works around it until it answers",
+	                                 "are hung"},
+		[ATTENTION_DISK_FAILING] =
+			{"disk_failing", "error",
+	                 "see the log and smartctl; lullctl drain empties it, lullctl wake clears this", "are failing"},
+		[ATTENTION_DAMAGED_COPIES] = {"damaged_copies", "error",
+	                                      "lullctl scrub names the files; restore them from a backup", NULL},
+		[ATTENTION_STATE_FULL] = {"state_full", "error",
+	                                  "free space on its filesystem; until then files can be deleted but not made",
+	                                  NULL},
+		[ATTENTION_POOL_FULL] = {"pool_full", "error", "delete files, or add a disk with lullctl add", NULL},
+		[ATTENTION_DISK_READ_ONLY] = {"disk_read_only", "warning",
+	                                      "see dmesg, check its filesystem, and remount it writable",
+	                                      "are read-only"},
+		[ATTENTION_STATE_NEARLY_FULL] = {"state_nearly_full", "warning",
+	                                         "free space on its filesystem; once it is full no file can be made",
+	                                         NULL},
+		[ATTENTION_POOL_NEARLY_FULL] = {"pool_nearly_full", "warning",
+	                                        "delete files, or add a disk with lullctl add", NULL},
+		[ATTENTION_DRAIN_STALLED] = {"drain_stalled", "warning",
+	                                     "remove the cause; the drain goes on by itself",
+	                                     "have a drain that has stalled"},
+		[ATTENTION_POWER_FAILED] = {"power_failed", "warning",
+	                                    "see the log; try another power=, or power=none with hd-idle",
+	                                    "failed a power command"},
+		[ATTENTION_OVER_BUDGET] = {"over_budget", "warning",
+	                                   "lullctl wakes shows who wakes it; pin those files, or raise idle=",
+	                                   "have used their budget of spin-ups"},
+		[ATTENTION_DISK_WANTED] = {"disk_wanted", "warning", "raise extended=, or add a disk with lullctl add",
+	                                   NULL},
+		[ATTENTION_DRAIN_RUNNING] = {"drain_running", "notice",
+	                                     "keep it mounted until the drain is done; lullctl watch follows it",
+	                                     "are draining"},
+		[ATTENTION_DRAIN_DONE] = {"drain_done", "notice", "lullctl remove takes it out of the pool",
+	                                  "are drained"},
+		[ATTENTION_SCRUB_INTERRUPTED] = {"scrub_interrupted", "notice",
+	                                         "lullctl scrub goes on from where it stopped", NULL},
+	};
+	return &texts[kind];
+}
+
+bool attention_is_notice(enum attention_kind kind)
+{
+	return !strcmp(attention_text(kind)->severity, "notice");
+}
+
+PRINTF_LIKE(5)
+static void add(struct attention *attention, enum attention_kind kind, const struct disk_report *disk,
+                const char *detail, const char *format, ...)
+{
+	struct attention_item item = {.kind = kind, .disk = disk, .detail = detail};
+	va_list arguments;
+	va_start(arguments, format);
+	vsnprintf(item.message, sizeof(item.message), format, arguments);
+	va_end(arguments);
+	if (!attention->err)
+		attention->err = ARRAY_APPEND(attention->items, attention->count, item);
+}
+
+static void check_disk(struct attention *attention, const struct report *report, const struct disk_report *disk)
+{
+	static const enum attention_kind of_health[] = {[HEALTH_FAILING] = ATTENTION_DISK_FAILING,
+	                                                [HEALTH_READ_ONLY] = ATTENTION_DISK_READ_ONLY,
+	                                                [HEALTH_HUNG] = ATTENTION_DISK_HUNG,
+	                                                [HEALTH_MISSING] = ATTENTION_DISK_MISSING};
+	static const enum attention_kind of_drain[] = {[DRAIN_RUNNING] = ATTENTION_DRAIN_RUNNING,
+	                                               [DRAIN_STALLED] = ATTENTION_DRAIN_STALLED,
+	                                               [DRAIN_DONE] = ATTENTION_DRAIN_DONE};
+
+	if (disk->health != HEALTH_OK)
+		add(attention, of_health[disk->health], disk, disk->path, "disk %d is %s", disk->id,
+		    render_disk_health(disk->health));
+	if (*disk->problem)
+		add(attention, ATTENTION_POWER_FAILED, disk, disk->problem, "a power command to disk %d failed",
+		    disk->id);
+	if (disk->recent_spin_ups >= report->config.spin_up_budget)
+		add(attention, ATTENTION_OVER_BUDGET, disk, disk->path,
+		    "disk %d has had %d spin-ups in a day, and its budget is %d", disk->id, disk->recent_spin_ups,
+		    report->config.spin_up_budget);
+	if (disk->drain.state != DRAIN_NONE)
+		add(attention, of_drain[disk->drain.state], disk,
+		    disk->drain.state == DRAIN_STALLED ? disk->drain.problem : disk->path, "%s",
+		    render_drain_sentence(disk).text);
+}
+
+static void check_space(struct attention *attention, const struct report *report)
+{
+	int64_t size_bytes = report->space.size_bytes;
+	int64_t available_bytes = report->space.available_bytes;
+	bool full = available_bytes < MIN(size_bytes / FULL_PARTS, (int64_t)report->disk_count * GIB);
+	if (available_bytes < size_bytes / NEARLY_FULL_PARTS)
+		add(attention, full ? ATTENTION_POOL_FULL : ATTENTION_POOL_NEARLY_FULL, NULL, "",
+		    "the pool is %s: %s available of %s", full ? "full" : "nearly full",
+		    units_size(available_bytes).text, units_size(size_bytes).text);
+}
+
+static void check_state_directory(struct attention *attention, const struct report *report)
+{
+	struct statvfs space;
+	if (report->state_is_full) {
+		add(attention, ATTENTION_STATE_FULL, NULL, report->state_dir, "the state directory is full");
+	} else if (!statvfs(report->state_dir, &space)) {
+		int64_t available_bytes = (int64_t)(space.f_bavail * space.f_frsize);
+		if (available_bytes < MIN((int64_t)(space.f_blocks * space.f_frsize) / NEARLY_FULL_PARTS, GIB))
+			add(attention, ATTENTION_STATE_NEARLY_FULL, NULL, report->state_dir,
+			    "the state directory is nearly full: %s available", units_size(available_bytes).text);
+	}
+}
+
+static int compare_items(const void *first, const void *second)
+{
+	const struct attention_item *a = first;
+	const struct attention_item *b = second;
+	if (a->kind != b->kind)
+		return (int)a->kind - (int)b->kind;
+	return a->disk && b->disk ? a->disk->id - b->disk->id : 0;
+}
+
+int attention_find(const struct report *report, struct attention *attention)
+{
+	*attention = (struct attention){0};
+	for (size_t i = 0; i < report->disk_count; i++)
+		check_disk(attention, report, &report->disks[i]);
+	check_space(attention, report);
+	check_state_directory(attention, report);
+	if (report->scrub.damaged > 0)
+		add(attention, ATTENTION_DAMAGED_COPIES, NULL, "", "the last scrub left %.0f damaged copies",
+		    report->scrub.damaged);
+	if (report->scrub.disk > 0 && !report->scrubbing)
+		add(attention, ATTENTION_SCRUB_INTERRUPTED, NULL, "", "the last scrub was interrupted");
+	if (report->disk_wanted)
+		add(attention, ATTENTION_DISK_WANTED, NULL, "",
+		    "the elastic policy needs another extended disk, and has no spare one");
+	if (attention->count)
+		qsort(attention->items, attention->count, sizeof(*attention->items), compare_items);
+	return attention->err;
+}
+
+void attention_free(struct attention *attention)
+{
+	free(attention->items);
+}
+
+static json_t *item_json(const struct attention_item *item)
+{
+	const struct attention_text *text = attention_text(item->kind);
+	json_t *object = json_pack("{ss ss so ss ss}", "kind", text->name, "severity", text->severity, "disk",
+	                           item->disk ? json_integer(item->disk->id) : json_null(), "message", item->message,
+	                           "remedy", text->remedy);
+	return json_with_name(object, "detail", item->detail);
+}
+
+json_t *attention_json(const struct report *report)
+{
+	CLEANUP(attention_free) struct attention attention;
+	json_t *list = attention_find(report, &attention) ? NULL : json_array();
+	for (size_t i = 0; i < attention.count; i++)
+		list = json_with_item(list, item_json(&attention.items[i]));
+	return list;
+}
