@@ -4,30 +4,54 @@
 #include "fs/mount/protocol.h"
 
 #include <fcntl.h>
-#include <limits.h>
 #include <signal.h>
 #include <stdbool.h>
+#include <string.h>
 #include <sys/xattr.h>
 
-/* Returns a connected socket, or -errno. */
-static int connect_to_pool(const char *path, struct error *error)
+int client_find(struct client *client, const char *path, struct error *error)
 {
-	char state_dir[PATH_MAX + 1] = {0};
-	int err = check_call(getxattr(path, PROTOCOL_STATE_XATTR, state_dir, PATH_MAX));
+	*client = (struct client){.path = path};
+	int err = check_call(getxattr(path, PROTOCOL_STATE_XATTR, client->state_dir, PATH_MAX));
 	if (err == -EOPNOTSUPP || err == -ENODATA)
 		return error_set(error, err, "%s is not in a mounted lullfs pool", path);
-	if (err)
-		return error_set_errno(error, err, "%s", path);
+	return err ? error_set_errno(error, err, "%s", path) : 0;
+}
 
-	AUTO_CLOSE int state_fd = check_fd(open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC));
+/* Returns a connected socket, or -errno. */
+static int connect_to_pool(const struct client *client, struct error *error)
+{
+	AUTO_CLOSE int state_fd = check_fd(open(client->state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC));
 	AUTO_CLOSE int fd = state_fd < 0 ? state_fd : check_fd(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
 	struct sockaddr_un address = protocol_address(state_fd);
-	err = fd < 0 ? fd : check_call(connect(fd, (struct sockaddr *)&address, sizeof(address)));
+	int err = fd < 0 ? fd : check_call(connect(fd, (struct sockaddr *)&address, sizeof(address)));
 	if (err == -EACCES)
-		return error_set(error, err, "permission denied: only the user who mounted %s can control it", path);
+		return error_set(error, err, "permission denied: only the user who mounted %s can control it",
+		                 client->path);
 	if (err)
-		return error_set_errno(error, err, "cannot reach the daemon at %s/" PROTOCOL_SOCKET_NAME, state_dir);
+		return error_set_errno(error, err, "cannot reach the daemon at %s/" PROTOCOL_SOCKET_NAME,
+		                       client->state_dir);
 	return take_fd(&fd);
+}
+
+static int went_away(const struct client *client, struct error *error)
+{
+	return error_set(error, -EIO, "%s: the daemon went away without an answer", client->path);
+}
+
+int client_send(const struct client *client, const json_t *request, struct error *error)
+{
+	if (json_dumpb(request, NULL, 0, JSON_COMPACT) > PROTOCOL_MAX_REQUEST_BYTES)
+		return error_set(error, -E2BIG, "the operands are too long: a request has at most %d bytes",
+		                 PROTOCOL_MAX_REQUEST_BYTES);
+	AUTO_CLOSE int fd = connect_to_pool(client, error);
+	if (fd < 0)
+		return fd;
+
+	signal(SIGPIPE, SIG_IGN);
+	bool sent = !json_dumpfd(request, fd, JSON_COMPACT) && !shutdown(fd, SHUT_WR);
+	signal(SIGPIPE, SIG_DFL);
+	return sent ? take_fd(&fd) : went_away(client, error);
 }
 
 static size_t read_some(void *buffer, size_t size, void *fd)
@@ -35,22 +59,48 @@ static size_t read_some(void *buffer, size_t size, void *fd)
 	return (size_t)read(*(int *)fd, buffer, size);
 }
 
-int client_call(const char *path, const json_t *request, struct error *error)
+int client_receive(const struct client *client, int fd, char **output, struct error *error)
 {
-	AUTO_CLOSE int fd = connect_to_pool(path, error);
+	json_auto_t *answer = json_load_callback(read_some, &fd, 0, NULL);
+	const char *text = json_string_value(json_object_get(answer, "output"));
+	const char *message = json_string_value(json_object_get(answer, "error"));
+	*output = text ? strdup(text) : NULL;
+	if (message)
+		return error_set(error, -EIO, "%s: %s", client->path, message);
+	if (!text)
+		return went_away(client, error);
+	return *output ? 0 : error_set_errno(error, -ENOMEM, "cannot take the answer");
+}
+
+int client_print(const char *text, struct error *error)
+{
+	int err = fputs(text, stdout) == EOF || fflush(stdout) ? last_error() : 0;
+	return err ? error_set_errno(error, err, "cannot write the output") : 0;
+}
+
+static int write_file(const char *file, const char *text, struct error *error)
+{
+	FILE *out = fopen(file, "we");
+	int err = !out || fputs(text, out) == EOF ? last_error() : 0;
+	if (out && fclose(out) && !err)
+		err = last_error();
+	return err ? error_set_errno(error, err, "cannot write %s", file) : 0;
+}
+
+int client_call(const char *path, const json_t *request, const char *file, struct error *error)
+{
+	struct client client;
+	int err = client_find(&client, path, error);
+	AUTO_CLOSE int fd = err ? err : client_send(&client, request, error);
 	if (fd < 0)
 		return fd;
 
-	signal(SIGPIPE, SIG_IGN);
-	bool sent = !json_dumpfd(request, fd, JSON_COMPACT) && !shutdown(fd, SHUT_WR);
-	signal(SIGPIPE, SIG_DFL);
-	json_auto_t *answer = sent ? json_load_callback(read_some, &fd, 0, NULL) : NULL;
-
-	const char *output = json_string_value(json_object_get(answer, "output"));
-	const char *message = json_string_value(json_object_get(answer, "error"));
-	int err = output && (fputs(output, stdout) == EOF || fflush(stdout)) ? last_error() : 0;
-	if (message || !output)
-		return error_set(error, -EIO, "%s: %s", path,
-		                 message ? message : "the daemon went away without an answer");
-	return err ? error_set_errno(error, err, "cannot write the output") : 0;
+	AUTO_FREE char *output = NULL;
+	err = client_receive(&client, fd, &output, error);
+	if (!output)
+		return err;
+	struct error unheard;
+	struct error *write_error = err ? &unheard : error;
+	int write_err = file ? write_file(file, output, write_error) : client_print(output, write_error);
+	return err ? err : write_err;
 }

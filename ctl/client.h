@@ -5,5 +5,26 @@
 
 #include <jansson.h>
 
-/* Sends `request` to the pool that `path` is in, and prints the answer's output. */
-int client_call(const char *path, const json_t *request, struct error *error);
+/* A mounted pool. Nothing of it is open, so this does not keep it from being unmounted. */
+struct client {
+	const char *path; /* in the pool, as the user gave it; for messages */
+	char state_dir[PATH_MAX + 1];
+};
+
+/* Finds the pool that `path` is in. */
+int client_find(struct client *client, const char *path, struct error *error);
+
+/* Returns a socket on which the answer will come, or -errno: -ENOENT once the pool has been unmounted. */
+int client_send(const struct client *client, const json_t *request, struct error *error);
+
+/*
+ * Waits for the answer. `output` gets a text to free, or NULL. A failure has one too if it is a report of what is
+ * wrong.
+ */
+int client_receive(const struct client *client, int fd, char **output, struct error *error);
+
+/* All three steps. It writes the output to `file`, which is made only once there is some, or with NULL prints it. */
+int client_call(const char *path, const json_t *request, const char *file, struct error *error);
+
+/* Writes `text` to standard output, and flushes it. */
+int client_print(const char *text, struct error *error);

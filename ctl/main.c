@@ -1,92 +1,142 @@
-/* lullctl: asks and tells a mounted pool. */
+/* lullctl: asks and tells a mounted pool. This file reads the command line by the tables of commands.c. */
 #include "base/arguments.h"
-#include "ctl/client.h"
+#include "base/cleanup.h"
+#include "ctl/command.h"
 
+#include <assert.h>
 #include <stdbool.h>
 #include <string.h>
 #include <sys/stat.h>
 
-static const char usage[] = "Usage: lullctl COMMAND [--json] OPERAND...\n"
-			    "Asks and tells a mounted lullfs pool.\n"
-			    "\n"
-			    "  status MOUNTPOINT      show the pool and its disks\n"
-			    "  wakes MOUNTPOINT       show what woke the disks lately\n"
-			    "  scrub MOUNTPOINT       check every copy against its checksum, repair, and wait\n"
-			    "  sleep MOUNTPOINT DISK  put DISK in standby\n"
-			    "  wake MOUNTPOINT DISK   spin DISK up\n"
-			    "  where PATH             show a file's vnode and copies, or a directory's vnodes\n"
-			    "  move PATH DISK         move those vnodes to DISK, and wait\n"
-			    "  pin PATH               keep a file or a tree on a disk that stays awake\n"
-			    "  unpin PATH             end that\n"
-			    "\n"
-			    "      --json         print JSON\n" ARGUMENTS_COMMON_HELP;
+#define MOST_FLAGS 64
+/* What getopt returns for the first flag: more than any letter. */
+#define FIRST_FLAG 256
+#define COMMAND_HELP_COLUMN 25
+#define FLAG_HELP_COLUMN 21
 
-struct command {
-	const char *name;
-	const char *operands;
-	bool takes_disk;
-};
-
-static const struct command commands[] = {
-	{"status", "MOUNTPOINT", false}, {"where", "PATH", false},           {"move", "PATH DISK", true},
-	{"wakes", "MOUNTPOINT", false},  {"sleep", "MOUNTPOINT DISK", true}, {"wake", "MOUNTPOINT DISK", true},
-	{"pin", "PATH", false},          {"unpin", "PATH", false},           {"scrub", "MOUNTPOINT", false},
-};
-
-static int find_command(int count, char **words, const struct command **command, struct error *error)
+/* Ends a line of the help that is `width` long so far. */
+static void print_help(FILE *out, int width, int column, const char *help)
 {
-	if (count < 1)
-		return error_set(error, -EINVAL, "expected a command; see lullctl --help");
-	for (size_t i = 0; i < COUNT_OF(commands); i++) {
-		if (strcmp(words[0], commands[i].name) != 0)
-			continue;
-		*command = &commands[i];
-		if (count != 2 + commands[i].takes_disk)
-			return error_set(error, -EINVAL, "usage: lullctl %s %s", commands[i].name,
-			                 commands[i].operands);
-		return 0;
-	}
-	return error_set(error, -EINVAL, "unknown command '%s'; see lullctl --help", words[0]);
+	if (width >= column)
+		fprintf(out, "\n%*s%s\n", column, "", help);
+	else
+		fprintf(out, "%*s%s\n", column - width, "", help);
 }
 
-static int run(const struct command *command, char **operands, bool json, struct error *error)
+/* Returns a text to free, or NULL without memory. */
+static char *make_usage(void)
+{
+	AUTO_FREE char *usage = NULL;
+	size_t size;
+	FILE *out = open_memstream(&usage, &size);
+	if (!out)
+		return NULL;
+	fputs("Usage: lullctl COMMAND [OPTION...] OPERAND...\nAsks and tells a mounted lullfs pool.\n\n", out);
+	for (const struct command *command = commands; command->name; command++)
+		print_help(out, fprintf(out, "  %s %s", command->name, command->operands), COMMAND_HELP_COLUMN,
+		           command->help);
+	fputc('\n', out);
+	for (const struct flag *flag = command_flags; flag->name; flag++)
+		print_help(out, fprintf(out, "  --%s %s", flag->name, flag->value ? flag->value : ""), FLAG_HELP_COLUMN,
+		           flag->help);
+	fputs(ARGUMENTS_COMMON_HELP, out);
+	return fclose(out) ? NULL : TAKE(usage);
+}
+
+static int take_flag(const struct flag *flag, struct invocation *invocation, struct error *error)
+{
+	if (!strcmp(flag->name, "output"))
+		invocation->output = strcmp(optarg, "-") != 0 ? optarg : NULL;
+	if (json_object_set_new(invocation->request, flag->name, flag->parse ? flag->parse(optarg) : json_true()))
+		return error_set(error, -EINVAL, "bad value '%s' for --%s; expected %s", optarg, flag->name,
+		                 flag->expected);
+	return 0;
+}
+
+/* Returns 0, ARGUMENTS_ANSWERED or -EINVAL. */
+static int read_flags(int argc, char **argv, const char *usage, struct invocation *invocation, struct error *error)
+{
+	struct option known[MOST_FLAGS] = {ARGUMENTS_COMMON};
+	struct option *next = known;
+	while (next->name)
+		next++;
+	for (int i = 0; command_flags[i].name; i++) {
+		assert(next + 1 < known + MOST_FLAGS);
+		*next++ = (struct option){.name = command_flags[i].name,
+		                          .has_arg = command_flags[i].value ? required_argument : no_argument,
+		                          .val = FIRST_FLAG + i};
+	}
+
+	const struct arguments arguments = {.argc = argc, .argv = argv, .letters = "", .known = known, .usage = usage};
+	int letter;
+	while ((letter = arguments_next(&arguments, error)) >= FIRST_FLAG)
+		if (take_flag(&command_flags[letter - FIRST_FLAG], invocation, error))
+			return -EINVAL;
+	return letter;
+}
+
+static bool takes_flag(const struct command *command, const char *name)
+{
+	for (size_t i = 0; i < COMMAND_MOST_FLAGS && command->flags[i]; i++)
+		if (!strcmp(command->flags[i], name))
+			return true;
+	return !strcmp(name, "json");
+}
+
+/* Returns NULL if there is none that takes these operands and flags. */
+static const struct command *find_command(const char *name, const struct invocation *invocation, struct error *error)
+{
+	const struct command *command = commands;
+	while (name && command->name && strcmp(name, command->name) != 0)
+		command++;
+	if (!name)
+		return error_set(error, NULL, "expected a command; see lullctl --help");
+	if (!command->name)
+		return error_set(error, NULL, "unknown command '%s'; see lullctl --help", name);
+	if (invocation->operand_count < command->least_operands || invocation->operand_count > command->most_operands)
+		return error_set(error, NULL, "usage: lullctl %s %s", name, command->operands);
+	for (const struct flag *flag = command_flags; flag->name; flag++)
+		if (json_object_get(invocation->request, flag->name) && !takes_flag(command, flag->name))
+			return error_set(error, NULL, "%s does not take --%s; see lullctl --help", name, flag->name);
+	return command;
+}
+
+static int run(const struct command *command, struct invocation *invocation, struct error *error)
 {
 	struct stat file;
-	struct stat disk = {0};
-	int err = check_call(stat(operands[0], &file));
+	int err = check_call(stat(invocation->operands[0], &file));
 	if (err)
-		return error_set_errno(error, err, "%s", operands[0]);
-	err = command->takes_disk ? check_call(stat(operands[1], &disk)) : 0;
-	if (err)
-		return error_set_errno(error, err, "disk %s", operands[1]);
+		return error_set_errno(error, err, "%s", invocation->operands[0]);
+	invocation->device = file.st_dev;
+	if (json_object_update_new(invocation->request,
+	                           json_pack("{ss sI}", "command", command->name, "ino", (json_int_t)file.st_ino)))
+		return error_set_errno(error, -ENOMEM, "request");
+	return command->run(invocation, error);
+}
 
-	json_auto_t *request =
-		json_pack("{ss sb sI sI sI}", "command", command->name, "json", json, "ino", (json_int_t)file.st_ino,
-	                  "disk_device", (json_int_t)disk.st_dev, "disk_ino", (json_int_t)disk.st_ino);
-	return request ? client_call(operands[0], request, error) : error_set_errno(error, -ENOMEM, "request");
+static int fail(const struct error *error, int status)
+{
+	error_print(error);
+	return status;
 }
 
 int main(int argc, char **argv)
 {
-	static const struct option known[] = {{"json", no_argument, NULL, 'j'}, ARGUMENTS_COMMON};
-	const struct arguments arguments = {.argc = argc, .argv = argv, .letters = "", .known = known, .usage = usage};
 	struct error error;
+	AUTO_FREE char *usage = make_usage();
+	json_auto_t *request = json_object();
+	if (!usage || !request)
+		return fail(&error, error_set(&error, EXIT_FAILURE, "out of memory"));
 
-	bool json = false;
-	int letter;
-	while ((letter = arguments_next(&arguments, &error)) == 'j')
-		json = true;
-	if (letter == ARGUMENTS_ANSWERED)
-		return EXIT_SUCCESS;
+	struct invocation invocation = {.request = request};
+	int outcome = read_flags(argc, argv, usage, &invocation, &error);
+	if (outcome)
+		return outcome == ARGUMENTS_ANSWERED ? EXIT_SUCCESS : fail(&error, EXIT_USAGE);
 
-	const struct command *command;
-	if (letter < 0 || find_command(argc - optind, argv + optind, &command, &error)) {
-		error_print(&error);
-		return EXIT_USAGE;
-	}
-	if (run(command, argv + optind + 1, json, &error)) {
-		error_print(&error);
-		return EXIT_FAILURE;
-	}
-	return EXIT_SUCCESS;
+	invocation.operands = argv + optind + 1;
+	invocation.operand_count = argc - optind - 1;
+	const struct command *command = find_command(argv[optind], &invocation, &error);
+	if (!command)
+		return fail(&error, EXIT_USAGE);
+	return run(command, &invocation, &error) ? fail(&error, EXIT_FAILURE) : EXIT_SUCCESS;
 }

@@ -1,0 +1,97 @@
+/* The commands and their flags. fs/mount/commands.c has the daemon's side. */
+#include "base/units.h"
+#include "ctl/client.h"
+#include "ctl/command.h"
+#include "ctl/terminal.h"
+#include "ctl/watch.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+#define LEAST_INTERVAL_S 0.05
+#define MOST_INTERVAL_S 86400
+#define MOST_PRICE 1e9
+#define MOST_CURRENCY_BYTES 16
+
+static json_t *parse_interval(const char *text)
+{
+	double seconds;
+	bool good = !units_parse_duration(text, &seconds) && seconds >= LEAST_INTERVAL_S && seconds <= MOST_INTERVAL_S;
+	return good ? json_real(seconds) : NULL;
+}
+
+static json_t *parse_count(const char *text)
+{
+	int64_t count;
+	return !units_parse_integer(text, &count) && count > 0 ? json_integer(count) : NULL;
+}
+
+static json_t *parse_price(const char *text)
+{
+	double price;
+	return !units_parse_number(text, &price) && price <= MOST_PRICE ? json_real(price) : NULL;
+}
+
+static json_t *parse_currency(const char *text)
+{
+	return strlen(text) <= MOST_CURRENCY_BYTES ? json_string(text) : NULL;
+}
+
+/* The name stays with the invocation, since it need not be UTF-8. */
+static json_t *parse_file(const char *text)
+{
+	return *text ? json_true() : NULL;
+}
+
+const struct flag command_flags[] = {
+	{.name = "json", .help = "print JSON"},
+	{.name = "all", .help = "status: leave nothing out to fit the screen"},
+	{"interval", "watch: the time between updates (1s)", "TIME", parse_interval, "a duration from 50ms to 1d"},
+	{"count", "watch: end after N updates", "N", parse_count, "a number above zero"},
+	{"output", "report: write to FILE", "FILE", parse_file, "the name of a file"},
+	{"price", "report: the price of a kWh (0.30)", "X", parse_price, "a number such as 0.30"},
+	{"currency", "report: its currency, such as EUR or $", "SIGN", parse_currency, "up to 16 bytes of UTF-8"},
+	{0},
+};
+
+static int run_plainly(const struct invocation *invocation, struct error *error)
+{
+	return client_call(invocation->operands[0], invocation->request, invocation->output, error);
+}
+
+/* The second operand is a disk of the pool. */
+static int run_with_disk(const struct invocation *invocation, struct error *error)
+{
+	struct stat disk;
+	int err = check_call(stat(invocation->operands[1], &disk));
+	if (err)
+		return error_set_errno(error, err, "disk %s", invocation->operands[1]);
+	if (json_object_update_new(invocation->request, json_pack("{sI sI}", "disk_device", (json_int_t)disk.st_dev,
+	                                                          "disk_ino", (json_int_t)disk.st_ino)))
+		return error_set_errno(error, -ENOMEM, "request");
+	return run_plainly(invocation, error);
+}
+
+static int run_status(const struct invocation *invocation, struct error *error)
+{
+	terminal_describe(invocation->request);
+	return run_plainly(invocation, error);
+}
+
+/* clang-format off */
+const struct command commands[] = {
+	{"status", "MOUNTPOINT", "show what needs attention, the pool and its disks", 1, 1, run_status, {"all"}},
+	{"watch", "MOUNTPOINT", "show the disks and moves live; q ends it", 1, 1, watch_run, {"interval", "count"}},
+	{"report", "MOUNTPOINT", "write the last week as an HTML page", 1, 1, run_plainly,
+	 {"output", "price", "currency"}},
+	{"wakes", "MOUNTPOINT", "show what woke the disks lately", 1, 1, run_plainly, {0}},
+	{"scrub", "MOUNTPOINT", "check every copy's checksum, repair, and wait", 1, 1, run_plainly, {0}},
+	{"sleep", "MOUNTPOINT DISK", "put DISK in standby", 2, 2, run_with_disk, {0}},
+	{"wake", "MOUNTPOINT DISK", "spin DISK up", 2, 2, run_with_disk, {0}},
+	{"where", "PATH", "show a file's vnode and copies, or a folder's vnodes", 1, 1, run_plainly, {0}},
+	{"move", "PATH DISK", "move those vnodes to DISK, and wait", 2, 2, run_with_disk, {0}},
+	{"pin", "PATH", "keep a file or a tree on a disk that stays awake", 1, 1, run_plainly, {0}},
+	{"unpin", "PATH", "end that", 1, 1, run_plainly, {0}},
+	{0},
+};
+/* clang-format on */
