@@ -26,7 +26,8 @@ static int view_status(const struct report *report, const struct attention *atte
 	fputc('\n', out);
 	render_overview(report, out);
 	fputc('\n', out);
-	return screen_disks(report, false, room, out);
+	return room.columns == SCREEN_UNBOUNDED.columns ? render_disks(report, out)
+	                                                : screen_disks(report, false, room, out);
 }
 
 static void print_move(const struct move_report *move, FILE *out)
