@@ -2,8 +2,10 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "fs/engine/timeline.h"
 #include "fs/mount/protocol.h"
 #include "fs/mount/render.h"
+#include "fs/mount/review.h"
 #include "fs/mount/screen.h"
 
 #include <inttypes.h>
@@ -76,6 +78,29 @@ static int run_status(const struct command *command)
 static int run_watch(const struct command *command)
 {
 	return print_view(command, screen_watch, render_watch_json);
+}
+
+static struct tariff get_tariff(const struct command *command)
+{
+	const json_t *price = json_object_get(command->request, "price");
+	const char *currency = json_string_value(json_object_get(command->request, "currency"));
+	return (struct tariff){.price = price ? json_number_value(price) : REVIEW_DEFAULT_PRICE,
+	                       .currency = currency ? currency : ""};
+}
+
+static int run_report(const struct command *command)
+{
+	CLEANUP(report_free) struct report report;
+	CLEANUP(week_free) struct week week = {0};
+	CLEANUP(review_free) struct review review = {0};
+	int err = engine_report(command->engine, &report);
+	if (!err)
+		err = engine_get_week(command->engine, &week);
+	if (!err)
+		err = review_make(&review, &report, &week, get_tariff(command), time(NULL));
+	if (!err)
+		err = (command->json ? review_json : review_html)(&review, command->out);
+	return err ? error_set_errno(command->error, err, "cannot make a report") : 0;
 }
 
 static int run_wakes(const struct command *command)
@@ -262,9 +287,9 @@ static int run(struct command command, char **output)
 		const char *name;
 		int (*run)(const struct command *command);
 	} commands[] = {
-		{"status", run_status}, {"watch", run_watch}, {"wakes", run_wakes}, {"scrub", run_scrub},
-		{"sleep", run_sleep},   {"wake", run_wake},   {"where", run_where}, {"move", run_move},
-		{"pin", run_pin},       {"unpin", run_unpin},
+		{"status", run_status}, {"watch", run_watch}, {"report", run_report}, {"wakes", run_wakes},
+		{"scrub", run_scrub},   {"sleep", run_sleep}, {"wake", run_wake},     {"where", run_where},
+		{"move", run_move},     {"pin", run_pin},     {"unpin", run_unpin},
 	};
 
 	const char *name = json_string_value(json_object_get(command.request, "command"));
