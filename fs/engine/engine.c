@@ -14,6 +14,7 @@
 #include "fs/engine/recovery.h"
 #include "fs/engine/room.h"
 #include "fs/engine/space.h"
+#include "fs/engine/timeline.h"
 #include "fs/engine/vnodes.h"
 
 /* The longest that a change of names waits to become durable, as with ext4's journal. */
@@ -42,6 +43,7 @@ static void discard(struct engine **pointer)
 	archive_free(engine->archive);
 	vnodes_free(engine);
 	heat_free(engine->heat);
+	timeline_free(engine->timeline);
 	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
 	members_close(engine);
 	catalog_close(engine->catalog);
@@ -53,7 +55,7 @@ static int recall(struct engine *engine)
 {
 	engine->save_at_s = engine_now_s(engine) + SAVE_PERIOD_S;
 	CATALOG_GUARD(engine->catalog);
-	int err = power_load(engine);
+	int err = timeline_open(engine) ? -ENOMEM : power_load(engine);
 	return err ? err : load_open(engine);
 }
 
@@ -119,6 +121,7 @@ static void commit(void *context)
 	}
 	nodes_purge_waiting(engine);
 	catalog_sync(engine->catalog);
+	timeline_checkpoint(engine);
 	nodes_give_back_memory(engine);
 }
 
@@ -163,6 +166,7 @@ static int leave_clean(struct engine *engine)
 		result = result ? result : err;
 	}
 	archive_close(engine);
+	timeline_save(engine);
 	int err = save(engine);
 	return result ? result : err;
 }

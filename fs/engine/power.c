@@ -6,6 +6,7 @@
 #include "fs/catalog/entries.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
+#include "fs/engine/timeline.h"
 #include "placement/access.h"
 
 #include <fcntl.h>
@@ -40,6 +41,7 @@ static double account(struct member *member)
 		member->power.standby_s += span_s - active_s;
 		duty_record(&member->duty, true, active_s);
 		duty_record(&member->duty, false, span_s - active_s);
+		timeline_note_time(member, member->accounted_s, active_s, now_s);
 	}
 	member->accounted_s = now_s;
 	return now_s;
@@ -67,6 +69,7 @@ static bool note_access(struct member *member)
 	bool asleep = now_s >= member->asleep_from_s;
 	if (asleep) {
 		member->power.spin_ups++;
+		timeline_note_spin_up(member, now_s);
 		member->woken_s = now_s;
 		governor_note_spin_up(&member->governor, now_s - member->asleep_from_s, now_s);
 	}
@@ -113,6 +116,7 @@ static void record_wake(struct member *member, const struct caller *caller, int6
 
 	GUARD(&engine->power_lock);
 	engine->wakes[engine->wake_count++ % WAKE_LOG_LENGTH] = wake;
+	timeline_note_wake(engine, &wake);
 }
 
 /* All who need the disk wait here for the one command. After a failure they go on: most drives start on a read. */

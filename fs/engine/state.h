@@ -177,6 +177,7 @@ struct engine {
 	pthread_mutex_t power_lock;
 	struct wake_report wakes[WAKE_LOG_LENGTH]; /* a ring */
 	uint64_t wake_count;
+	struct timeline *timeline;
 };
 
 static inline double engine_now_s(const struct engine *engine)
