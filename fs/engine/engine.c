@@ -16,6 +16,7 @@
 #include "fs/engine/recovery.h"
 #include "fs/engine/room.h"
 #include "fs/engine/space.h"
+#include "fs/engine/timeline.h"
 #include "fs/engine/vnodes.h"
 
 /* The longest that a change of names waits to become durable, as with ext4's journal. */
@@ -44,6 +45,7 @@ static void discard(struct engine **pointer)
 	archive_free(engine->archive);
 	vnodes_free(engine);
 	heat_free(engine->heat);
+	timeline_free(engine->timeline);
 	/* The disks go first: whoever waits for the catalog's lock wants theirs next. */
 	members_close(engine);
 	catalog_close(engine->catalog);
@@ -56,7 +58,7 @@ static int recall(struct engine *engine)
 {
 	engine->save_at_s = engine_now_s(engine) + SAVE_PERIOD_S;
 	CATALOG_GUARD(engine->catalog);
-	int err = 0;
+	int err = timeline_open(engine);
 	for (size_t i = 0; !err && i < engine->member_count; i++)
 		if (!(err = power_load(&engine->members[i])))
 			err = drainer_load(&engine->members[i]);
@@ -126,6 +128,7 @@ static void commit(void *context)
 	}
 	nodes_purge_waiting(engine);
 	catalog_sync(engine->catalog);
+	timeline_checkpoint(engine);
 	nodes_give_back_memory(engine);
 }
 
@@ -173,6 +176,7 @@ static int leave_clean(struct engine *engine)
 		result = result ? result : err;
 	}
 	archive_close(engine);
+	timeline_save(engine);
 	int err = save(engine);
 	return result ? result : err;
 }
