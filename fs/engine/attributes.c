@@ -5,9 +5,11 @@
 #include "fs/engine/nodes.h"
 #include "fs/engine/passthrough.h"
 #include "fs/engine/power.h"
+#include "fs/engine/state.h"
 #include "fs/engine/write.h"
 #include "fs/engine/xattr.h"
 
+#include <stdlib.h>
 #include <sys/stat.h>
 
 #define DAY_S 86400
@@ -19,6 +21,12 @@ int engine_get_attributes(struct engine *engine, int64_t ino, struct inode *inod
 	if (!err)
 		nodes_overlay(engine, inode);
 	return err;
+}
+
+uint32_t engine_get_generation(const struct engine *engine)
+{
+	const char *last_digits = catalog_identity(engine->catalog)->id + POOL_ID_LENGTH - 2 * sizeof(uint32_t);
+	return (uint32_t)strtoul(last_digits, NULL, 16);
 }
 
 void attributes_note_access(struct engine *engine, int64_t ino)

@@ -48,10 +48,12 @@ struct stat inode_to_stat(const struct inode *inode)
 	                     .st_ctim = inode->ctime};
 }
 
-/* No inode number is used twice, so the generation never has to change. */
-struct fuse_entry_param inode_to_entry(const struct inode *inode)
+/* The kernel takes the root's generation to be 0, and would give up the root if a lookup of ".." said otherwise. */
+struct fuse_entry_param inode_to_entry(fuse_req_t request, const struct inode *inode)
 {
+	uint32_t generation = inode->ino == FUSE_ROOT_ID ? 0 : request_mount(request)->generation;
 	return (struct fuse_entry_param){.ino = (fuse_ino_t)inode->ino,
+	                                 .generation = generation,
 	                                 .attr = inode_to_stat(inode),
 	                                 .attr_timeout = CACHE_TIMEOUT_S,
 	                                 .entry_timeout = CACHE_TIMEOUT_S};

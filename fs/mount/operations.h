@@ -27,7 +27,7 @@ struct caller request_caller(fuse_req_t request, const char *operation);
 void reply_status(fuse_req_t request, int err);
 
 struct stat inode_to_stat(const struct inode *inode);
-struct fuse_entry_param inode_to_entry(const struct inode *inode);
+struct fuse_entry_param inode_to_entry(fuse_req_t request, const struct inode *inode);
 
 /* What an open file's handle points to. */
 void handle_set(struct fuse_file_info *info, void *pointer);

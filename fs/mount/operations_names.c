@@ -11,7 +11,7 @@ static void reply_entry(fuse_req_t request, int err, const struct inode *inode)
 		return;
 	}
 	struct engine *engine = request_engine(request);
-	struct fuse_entry_param entry = inode_to_entry(inode);
+	struct fuse_entry_param entry = inode_to_entry(request, inode);
 	if (fuse_reply_entry(request, &entry)) /* the kernel never got it */
 		engine_forget(engine, inode->ino, 1);
 }
@@ -79,7 +79,7 @@ static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
 		reply_status(request, err);
 		return;
 	}
-	struct fuse_entry_param entry = inode_to_entry(&inode);
+	struct fuse_entry_param entry = inode_to_entry(request, &inode);
 	if (fuse_reply_create(request, &entry, info)) {
 		operations_release(mount, NULL, entry.ino, info);
 		engine_forget(mount->engine, inode.ino, 1);
@@ -159,7 +159,7 @@ struct listing {
 static bool add_entry(void *context, int64_t offset, const char *name, const struct inode *inode)
 {
 	struct listing *listing = context;
-	struct fuse_entry_param entry = inode_to_entry(inode);
+	struct fuse_entry_param entry = inode_to_entry(listing->request, inode);
 	size_t room = listing->capacity - listing->size;
 	size_t size =
 		fuse_add_direntry_plus(listing->request, listing->buffer + listing->size, room, name, &entry, offset);

@@ -2,6 +2,7 @@
 
 #include "base/cleanup.h"
 #include "base/log.h"
+#include "fs/engine/attributes.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/port.h"
 #include "fs/mount/setid.h"
@@ -78,6 +79,7 @@ static void free_session(struct mount *mount)
 int session_mount(struct mount *mount, const char *mount_point, const char *options, struct error *error)
 {
 	fuse_set_log_func(log_for_libfuse);
+	mount->generation = engine_get_generation(mount->engine);
 	mount->session = new_session(mount, options);
 	if (!mount->session)
 		return error_set(error, -EINVAL, "cannot start a FUSE session with the options %s", options);

@@ -9,6 +9,7 @@ struct mount {
 	struct engine *engine;
 	const char *state_dir;
 	enum passthrough_mode passthrough; /* as it was asked for */
+	uint32_t generation;
 	struct fuse_session *session;
 	_Atomic bool has_answered;
 	pthread_key_t pipe_key;
