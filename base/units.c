@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -22,6 +23,18 @@ static const char *read_number(const char *text, double *value)
 	if (length == 0 || end != text + length || !isfinite(*value))
 		return NULL;
 	return end + strspn(end, " ");
+}
+
+/* Whether the `length` letters at `unit` are, in any case, one of `names`, which have blanks between them. */
+static bool is_among(const char *unit, size_t length, const char *names)
+{
+	while (*names) {
+		size_t name_length = strcspn(names, " ");
+		if (name_length == length && !strncasecmp(unit, names, length))
+			return true;
+		names += name_length + (names[name_length] == ' ');
+	}
+	return false;
 }
 
 int units_parse_integer(const char *text, int64_t *value)
@@ -53,13 +66,13 @@ int units_parse_size(const char *text, int64_t *bytes)
 	const char *prefix = *unit ? strchr(size_prefixes, toupper((unsigned char)*unit)) : NULL;
 	if (prefix) {
 		double power = (double)(prefix - size_prefixes + 1);
-		if (!unit[1] || !strcasecmp(unit + 1, "iB"))
+		if (!unit[1] || is_among(unit + 1, strlen(unit + 1), "i iB"))
 			number *= pow(1024, power);
 		else if (!strcasecmp(unit + 1, "B"))
 			number *= pow(1000, power);
 		else
 			return -EINVAL;
-	} else if (*unit && strcasecmp(unit, "B") != 0) {
+	} else if (*unit && !is_among(unit, strlen(unit), "B byte bytes")) {
 		return -EINVAL;
 	}
 	if (number >= 0x1p63)
@@ -71,9 +84,14 @@ int units_parse_size(const char *text, int64_t *bytes)
 int units_parse_duration(const char *text, double *seconds)
 {
 	static const struct {
-		const char *name;
+		const char *names;
 		double seconds;
-	} units[] = {{"ms", 1e-3}, {"min", 60}, {"s", 1}, {"m", 60}, {"h", 3600}, {"d", 86400}};
+	} units[] = {{"ms msec msecs millisecond milliseconds", 1e-3},
+	             {"s sec secs second seconds", 1},
+	             {"m min mins minute minutes", 60},
+	             {"h hr hrs hour hours", 3600},
+	             {"d day days", 86400},
+	             {"w week weeks", 7 * 86400}};
 
 	if (!units_parse_number(text, seconds))
 		return 0;
@@ -84,15 +102,18 @@ int units_parse_duration(const char *text, double *seconds)
 		text = read_number(text, &number);
 		if (!text)
 			return -EINVAL;
+		size_t length = strcspn(text, DIGITS ". ");
 		size_t i = 0;
-		while (i < COUNT_OF(units) && strncmp(text, units[i].name, strlen(units[i].name)) != 0)
+		while (i < COUNT_OF(units) && !is_among(text, length, units[i].names))
 			i++;
 		if (i == COUNT_OF(units))
 			return -EINVAL;
 		total += number * units[i].seconds;
-		text += strlen(units[i].name);
+		text += length;
 		text += strspn(text, " ");
 	} while (*text);
+	if (!isfinite(total))
+		return -EINVAL;
 	*seconds = total;
 	return 0;
 }

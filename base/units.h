@@ -9,7 +9,7 @@ int units_parse_integer(const char *text, int64_t *value);
 int units_parse_number(const char *text, double *value);
 /* "4096", "10G", "1.5 GiB" (powers of 1024) or "180MB" (powers of 1000). */
 int units_parse_size(const char *text, int64_t *bytes);
-/* "90" (seconds), "15m" or "1h30m"; the units are ms, s, m, min, h and d. */
+/* "90" (seconds), "15m", "1h30m" or "1.5 hours"; the units are ms, s, m, h, d and w, or their names. */
 int units_parse_duration(const char *text, double *seconds);
 
 /* A formatted value without blanks. As a temporary it lives to the end of the full expression. */

@@ -1,5 +1,6 @@
 /* mkfs.lullfs: makes a pool. */
 #include "base/arguments.h"
+#include "base/suggest.h"
 #include "base/units.h"
 #include "fs/disk/tree_walk.h"
 #include "mkfs/adopt.h"
@@ -7,6 +8,8 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+
+#define HASH_NAMES "dir or path"
 
 static const char usage[] =
 	"Usage: mkfs.lullfs [--hash dir|path] [--slots N] [--adopt [--dry-run]] STATE_DIR DISK...\n"
@@ -31,7 +34,8 @@ static int apply_option(int letter, struct options *options, struct error *error
 	options->adopt |= letter == 'a';
 	options->dry_run |= letter == 'n';
 	if (letter == 'k' && ring_key_parse(optarg, &ring->key))
-		return error_set(error, -EINVAL, "bad value '%s' for --hash: expected dir or path", optarg);
+		return error_set(error, -EINVAL, "bad value '%s' for --hash: expected " HASH_NAMES "%s", optarg,
+		                 suggest_from_list(optarg, HASH_NAMES).text);
 	if (letter != 's')
 		return MIN(letter, 0);
 

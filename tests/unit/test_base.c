@@ -1,4 +1,5 @@
 #include "base/cleanup.h"
+#include "base/suggest.h"
 #include "base/table.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -18,6 +19,9 @@ TEST(sizes_are_read_as_people_type_them)
 	            {"10 GiB", 10 * GIB},
 	            {"1.5M", 3 * MIB / 2},
 	            {"180MB", 180000000},
+	            {"2Ti", 2048 * GIB},
+	            {"512 bytes", 512},
+	            {"10 gb", 10000000000},
 	            {"7B", 7}};
 	for (size_t i = 0; i < COUNT_OF(good); i++) {
 		int64_t bytes = -1;
@@ -35,17 +39,50 @@ TEST(durations_are_read_as_people_type_them)
 	static const struct {
 		const char *text;
 		double seconds;
-	} good[] = {{"600", 600},    {"0.5", 0.5},   {"15m", 900},   {"15 min", 900},
-	            {"1h30m", 5400}, {"2d", 172800}, {"250ms", 0.25}};
+	} good[] = {{"600", 600},   {"0.5", 0.5},         {"15m", 900},   {"15 min", 900},    {"1h30m", 5400},
+	            {"2d", 172800}, {"250ms", 0.25},      {"1.5h", 5400}, {"5 minutes", 300}, {"1 hour 30 mins", 5400},
+	            {"1H", 3600},   {"2 weeks", 1209600}, {"1m30sec", 90}};
 	for (size_t i = 0; i < COUNT_OF(good); i++) {
 		double seconds = -1;
 		assert_ok(units_parse_duration(good[i].text, &seconds));
 		assert_near(seconds, good[i].seconds, 1e-9);
 	}
 
-	static const char *const bad[] = {"", "m", "-5", "1h30", "5x", "5 minutes", "inf"};
+	static const char *const bad[] = {"", "m", "-5", "1h30", "5x", "5 months", "5 mi", "1h 30", "inf"};
 	for (size_t i = 0; i < COUNT_OF(bad); i++)
 		assert_int_equal(units_parse_duration(bad[i], &(double){0}), -EINVAL);
+}
+
+TEST(the_closest_word_is_suggested_and_none_that_is_far_off)
+{
+	static const char list[] = "policy, spinups, spindown, wake, wakes, allow_other, off, 15m, a number or static";
+	static const char *const cases[][2] = {{"polcy=wlu", "policy"},
+	                                       {"POLICY", "policy"},
+	                                       {"waek", "wake"},
+	                                       {"wakess", "wakes"},
+	                                       {"spinup", "spinups"},
+	                                       {"spin-down", "spindown"},
+	                                       {"allow-other", "allow_other"},
+	                                       {"allow", "allow_other"},
+	                                       {"of", "off"},
+	                                       {"statc", "static"},
+	                                       {"frob", ""},
+	                                       {"o", ""},
+	                                       {"", ""},
+	                                       {"=1", ""},
+	                                       {"15x", ""},
+	                                       {"a numbr", ""},
+	                                       {"policypolicypolicypolicypolicypolicypolicy", ""}};
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		struct suggestion suggestion = {.typed = cases[i][0]};
+		suggest_offer_list(&suggestion, list);
+		assert_string_equal(suggestion.best, cases[i][1]);
+	}
+
+	struct suggestion flag = {.typed = "jsno", .prefix = "--"};
+	assert_string_equal(suggest_hint(&flag, "; see the help").text, "; see the help");
+	suggest_offer(&flag, "json");
+	assert_string_equal(suggest_hint(&flag, "; see the help").text, "; did you mean '--json'?");
 }
 
 TEST(values_are_printed_as_one_word)
@@ -100,6 +137,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(sizes_are_read_as_people_type_them),
 		cmocka_unit_test(durations_are_read_as_people_type_them),
+		cmocka_unit_test(the_closest_word_is_suggested_and_none_that_is_far_off),
 		cmocka_unit_test(values_are_printed_as_one_word),
 		cmocka_unit_test(escaping_leaves_text_and_marks_all_else),
 		cmocka_unit_test(a_cell_cannot_forge_a_field_or_a_line),
