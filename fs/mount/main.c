@@ -4,19 +4,31 @@
 #include "base/log.h"
 #include "fs/mount/background.h"
 #include "fs/mount/control.h"
+#include "fs/mount/notify.h"
 #include "fs/mount/options.h"
 #include "fs/mount/recorder.h"
 #include "fs/mount/session.h"
 
-#include <mntent.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
-/* umount returns while the daemon is still syncing, so a mount right after it has to wait. */
+/* The exit statuses of mount(8). */
+#define HELPER_EXIT_USAGE 1
+#define HELPER_EXIT_FAILURE 32
+
+/* An unmount can return while the daemon is still syncing, so a mount right after it has to wait. */
 #define CLOSING_WAIT_MS 30000
 #define CLOSING_POLL_MS 20
+
+/* Who waits to hear that the mount works: the parent, or the service manager. Either can be -1. */
+struct audience {
+	int parent_fd;
+	int manager_fd;
+	bool has_heard;
+};
 
 static int resolve_mount_point(const char *given, char **path, struct error *error)
 {
@@ -34,16 +46,10 @@ static int resolve_mount_point(const char *given, char **path, struct error *err
 /* Returns whether the mount table has the pool, and then says where. */
 static bool find_mount(const char *state_dir, struct error *error)
 {
-	FILE *table = setmntent("/proc/self/mounts", "re");
-	bool found = false;
-	for (const struct mntent *entry; table && !found && (entry = getmntent(table));) {
-		found = !strcmp(entry->mnt_type, "fuse." SESSION_SUBTYPE) && !strcmp(entry->mnt_fsname, state_dir);
-		if (found)
-			error_write(error, 0, "the pool in %s is already mounted at %s", state_dir, entry->mnt_dir);
-	}
-	if (table)
-		endmntent(table);
-	return found;
+	AUTO_FREE char *mount_point = mounts_find_mount_point(state_dir);
+	if (mount_point)
+		error_write(error, 0, "the pool in %s is already mounted at %s", state_dir, mount_point);
+	return mount_point;
 }
 
 static int open_pool(struct engine **engine, const struct options *options, const char *state_dir,
@@ -67,8 +73,16 @@ static void raise_file_limit(void)
 	}
 }
 
+/* A shutdown sends SIGTERM to every process, also to one that is syncing the disks already. */
+static void hold_out_until_closed(void)
+{
+	signal(SIGTERM, SIG_IGN);
+	signal(SIGHUP, SIG_IGN);
+	signal(SIGPIPE, SIG_IGN);
+}
+
 static int serve(struct mount *mount, const struct options *options, const struct clock *clock, const char *mount_point,
-                 int ready_fd, struct error *error)
+                 struct audience *audience, struct error *error)
 {
 	int err = engine_check_mount_point(mount->engine, mount_point, error);
 	if (err)
@@ -84,8 +98,13 @@ static int serve(struct mount *mount, const struct options *options, const struc
 	if (!err)
 		err = session_mount(mount, mount_point, options->fuse, error);
 	if (!err) {
-		background_report_ready(ready_fd);
+		background_report_ready(audience->parent_fd);
+		notify_ready(audience->manager_fd, mount_point);
+		audience->has_heard = true;
+		log_line(LOG_INFO, "the pool in %s is mounted at %s", mount->state_dir, mount_point);
 		err = session_serve(mount, error);
+		hold_out_until_closed();
+		notify_stopping(audience->manager_fd);
 	}
 	recorder_stop(TAKE(mount->recorder));
 	engine_stop_copying(mount->engine);
@@ -93,36 +112,61 @@ static int serve(struct mount *mount, const struct options *options, const struc
 	return err;
 }
 
-static int run(const struct options *options, struct error *error)
+/* A failure after the mount is logged, and leaves the message empty. */
+static int be_daemon(const struct options *options, const char *state_dir, const char *mount_point,
+                     struct audience *audience, struct error *error)
 {
-	AUTO_FREE char *mount_point = NULL;
-	AUTO_FREE char *state_dir = realpath(options->state_dir, NULL);
-	int err = state_dir ? 0 : last_error();
-	if (err)
-		return error_set_errno(error, err, "state directory %s", options->state_dir);
-	err = resolve_mount_point(options->mount_point, &mount_point, error);
-	if (err)
-		return err;
-
-	/* Before the pool is opened, since neither threads nor an SQLite connection survive a fork. */
-	int ready_fd = -1;
-	err = options->foreground ? 0 : background_fork(mount_point, &ready_fd, error);
-	if (err || (!options->foreground && ready_fd < 0))
-		return err;
-
 	struct clock clock;
 	clock_init(&clock, options->speedup);
 	struct mount mount = {.state_dir = state_dir,
 	                      .passthrough = options->engine.passthrough,
 	                      .snapshots_lock = PTHREAD_MUTEX_INITIALIZER};
-	err = open_pool(&mount.engine, options, state_dir, &clock, error);
+	int err = log_start_throttle(&clock);
+	if (err)
+		error_write(error, err, "cannot start the log");
 	if (!err)
-		err = serve(&mount, options, &clock, mount_point, ready_fd, error);
+		err = open_pool(&mount.engine, options, state_dir, &clock, error);
+	if (!err)
+		err = serve(&mount, options, &clock, mount_point, audience, error);
+	if (err && audience->has_heard)
+		log_line(LOG_ERR, "%s", error->message);
 
 	int close_err = engine_close(mount.engine);
+	log_stop_throttle();
 	if (close_err)
 		log_line(LOG_ERR, "the pool in %s did not close cleanly: %s", state_dir, strerror(-close_err));
-	return err || !close_err ? err : error_set(error, close_err, "%s", "");
+	else if (audience->has_heard)
+		log_line(LOG_INFO, "the pool in %s is closed", state_dir);
+	if (!err || audience->has_heard)
+		*error->message = '\0';
+	return err ? err : close_err;
+}
+
+static int run(const struct options *options, struct error *error)
+{
+	int err = options->mount_namespace ? mounts_enter_namespace(options->mount_namespace, error) : 0;
+	if (err)
+		return err;
+	AUTO_FREE char *mount_point = NULL;
+	AUTO_FREE char *state_dir = realpath(options->state_dir, NULL);
+	err = state_dir ? 0 : last_error();
+	if (err)
+		return error_set_errno(error, err, "state directory %s", options->state_dir);
+	err = resolve_mount_point(options->mount_point, &mount_point, error);
+	if (err || options->fake)
+		return err;
+
+	AUTO_CLOSE int manager_fd = options->foreground ? notify_open() : -1;
+	struct audience audience = {.parent_fd = -1, .manager_fd = manager_fd};
+	/* Before the pool is opened, since neither threads nor an SQLite connection survive a fork. */
+	err = options->foreground ? 0 : background_fork(mount_point, &audience.parent_fd, error);
+	if (err)
+		return err;
+	if (options->foreground || audience.parent_fd >= 0)
+		return be_daemon(options, state_dir, mount_point, &audience, error);
+	if (options->verbose)
+		printf("lullfs: %s mounted on %s\n", state_dir, mount_point);
+	return 0;
 }
 
 int main(int argc, char **argv)
@@ -131,7 +175,7 @@ int main(int argc, char **argv)
 	CLEANUP(options_free) struct options options;
 	if (options_parse(&options, argc, argv, &error)) {
 		error_print(&error);
-		return EXIT_USAGE;
+		return options.helper ? HELPER_EXIT_USAGE : EXIT_USAGE;
 	}
 	if (options.done)
 		return EXIT_SUCCESS;
@@ -144,5 +188,5 @@ int main(int argc, char **argv)
 		return EXIT_SUCCESS;
 	if (*error.message)
 		error_print(&error);
-	return EXIT_FAILURE;
+	return options.helper ? HELPER_EXIT_FAILURE : EXIT_FAILURE;
 }

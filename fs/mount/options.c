@@ -3,10 +3,10 @@
 #include "base/arguments.h"
 #include "base/cleanup.h"
 #include "base/units.h"
+#include "fs/mount/flags.h"
 #include "fs/mount/port.h"
 #include "placement/governor.h"
 
-#include <fuse_opt.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -15,28 +15,44 @@
 #define MAX_ENERGY 1e6
 #define EXEC_PREFIX "exec:"
 
+/* The shell's completion reads the options and their words from this. */
 static const char usage[] =
 	"Usage: lullfs STATE_DIR MOUNTPOINT [-f] [-o OPTION,...]\n"
 	"Mounts the pool that mkfs.lullfs made, and returns once the mount works.\n"
 	"\n"
 	"  -f, --foreground   stay in the foreground, and log to standard error too\n"
 	"  -o OPTION,...      mount options:\n"
-	"      policy=NAME      " POLICY_NAMES " (default " POLICY_DEFAULT ")\n"
-	"      extended=N       with policy=elastic, the last N disks take only what overloads the others\n"
-	"      power=METHOD     auto (default), ata, scsi, none or exec:PROGRAM\n"
+	"      policy=wlu|wlu-paper|elastic|static\n"
+	"                       how vnodes move (default " POLICY_DEFAULT ")\n"
+	"      extended=N       with the elastic policy, the last N disks take only what overloads the others\n"
+	"      power=auto|ata|scsi|none|exec:PROGRAM\n"
+	"                       how disks are stopped (default auto)\n"
 	"      noquery          never ask a drive for its state\n"
 	"      idle=DURATION    the least idle time before standby (default 10m)\n"
-	"      spindown=RULE    index (default) waits longer where sleeps have been short; timer does not\n"
+	"      spindown=index|timer\n"
+	"                       index (default) waits longer where sleeps have been short\n"
 	"      spinups=N        the most spin-ups for each disk in a day (default 24)\n"
-	"      replicas=KIND    hot, overload or off (default by policy)\n"
-	"      redirect=MODE    on (default), awake or off\n"
+	"      replicas=hot|overload|off\n"
+	"                       which files get a further copy (default by policy)\n"
+	"      redirect=on|awake|off\n"
+	"                       write new files to a disk that is awake (default on)\n"
 	"      hung=DURATION    work around a disk that takes so long to answer (default 30s)\n"
 	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
 	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
 	"      trace=FILE       record every read and write there, for lullsim trace\n"
 	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
-	"      active_watts=W, standby_watts=W, spinup_joules=J, passthrough=auto|on|off\n"
-	"      allow_other, ro, noatime, nosuid, nodev, noexec and others; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
+	"      passthrough=auto|on|off\n"
+	"                       let the kernel read and write the disks itself (default auto)\n"
+	"      active_watts=W, standby_watts=W, spinup_joules=J\n"
+	"                       a disk's modelled power\n"
+	"      allow_other, allow_root, auto_unmount, ro, rw, noatime, relatime, sync, dirsync,\n"
+	"      nosuid, nodev, noexec\n"
+	"                       as for other filesystems; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
+
+static const char helper_usage[] =
+	"Usage: " OPTIONS_HELPER_NAME " STATE_DIR MOUNTPOINT [-fnsv] [-N NAMESPACE] [-o OPTION,...]\n"
+	"Mounts a pool for mount(8), whose flags these are. lullfs --help lists the mount options.\n"
+	"\n" ARGUMENTS_COMMON_HELP;
 
 const char *const options_methods[] = {
 	[DRIVE_AUTO] = "auto", [DRIVE_ATA] = "ata", [DRIVE_SCSI] = "scsi", [DRIVE_NONE] = "none", NULL};
@@ -206,31 +222,14 @@ static const struct {
 	{"passthrough", set_passthrough, "auto, on or off"},
 };
 
-static const char *const fuse_flags[] = {"allow_other", "allow_root", "auto_unmount", "default_permissions",
-                                         "ro",          "rw",         "suid",         "nosuid",
-                                         "dev",         "nodev",      "exec",         "noexec",
-                                         "sync",        "async",      "dirsync",      "noatime"};
-
-static int apply_flag(struct options *options, const char *name, struct error *error)
+static int refuse_unknown(const char *option, struct error *error)
 {
-	if (!strcmp(name, "ro") || !strcmp(name, "rw"))
-		options->engine.read_only = !strcmp(name, "ro");
-	if (!strcmp(name, "noquery")) {
-		options->engine.drive.no_query = true;
-		return 0;
-	}
-	if (!strcmp(name, "sync") || !strcmp(name, "async"))
-		options->sync = !strcmp(name, "sync");
-	if (!strcmp(name, "noatime"))
-		options->engine.no_atime = true;
-	if (!strcmp(name, "atime") || !strcmp(name, "relatime")) {
-		options->engine.no_atime = false;
-		return 0;
-	}
-	for (size_t i = 0; i < COUNT_OF(fuse_flags); i++)
-		if (!strcmp(name, fuse_flags[i]))
-			return fuse_opt_add_opt(&options->fuse, name) ? error_set_errno(error, -ENOMEM, "%s", name) : 0;
-	return error_set(error, -EINVAL, "unknown mount option '%s'; see lullfs --help", name);
+	struct suggestion suggestion = {.typed = option};
+	for (size_t i = 0; i < COUNT_OF(settings); i++)
+		suggest_offer(&suggestion, settings[i].name);
+	flags_offer(&suggestion);
+	return error_set(error, -EINVAL, "unknown mount option '%s'%s", option,
+	                 suggest_hint(&suggestion, "; see lullfs --help").text);
 }
 
 static int apply_option(struct options *options, const char *option, struct error *error)
@@ -242,10 +241,27 @@ static int apply_option(struct options *options, const char *option, struct erro
 			continue;
 		if (settings[i].set(options, value))
 			return 0;
-		return error_set(error, -EINVAL, "bad value '%s' for mount option %s: expected %s", value,
-		                 settings[i].name, settings[i].expected);
+		return error_set(error, -EINVAL, "bad value '%s' for mount option %s: expected %s%s", value,
+		                 settings[i].name, settings[i].expected,
+		                 suggest_from_list(value, settings[i].expected).text);
 	}
-	return apply_flag(options, option, error);
+	int err = flags_apply(options, option, error);
+	if (err != -ENOENT)
+		return err;
+	return options->sloppy ? 0 : refuse_unknown(option, error);
+}
+
+/* As strsep at a comma, but a value in double quotes can hold commas, as an SELinux context does. */
+static char *next_option(char **rest)
+{
+	char *option = *rest;
+	if (!option)
+		return NULL;
+	char *name_end = option + strcspn(option, ",=");
+	char *closing = strncmp(name_end, "=\"", 2) ? NULL : strchr(name_end + 2, '"');
+	*rest = closing ? closing : option;
+	strsep(rest, ",");
+	return option;
 }
 
 static int apply_list(struct options *options, const char *list, struct error *error)
@@ -253,7 +269,7 @@ static int apply_list(struct options *options, const char *list, struct error *e
 	AUTO_FREE char *copy = strdup(list);
 	int err = copy ? 0 : error_set_errno(error, -ENOMEM, "mount options");
 	char *rest = copy;
-	for (const char *option; !err && (option = strsep(&rest, ","));)
+	for (const char *option; !err && (option = next_option(&rest));)
 		if (*option)
 			err = apply_option(options, option, error);
 	return err;
@@ -273,12 +289,26 @@ static int check_passthrough(struct options *options, struct error *error)
 	return 0;
 }
 
+static int apply_letter(struct options *options, int letter, struct error *error)
+{
+	options->foreground |= letter == 'f' && !options->helper;
+	options->fake |= letter == 'f' && options->helper;
+	options->sloppy |= letter == 's';
+	options->verbose |= letter == 'v';
+	if (letter == 'N')
+		options->mount_namespace = optarg;
+	return letter == 'o' ? apply_list(options, optarg, error) : MIN(letter, 0);
+}
+
 int options_parse(struct options *options, int argc, char **argv, struct error *error)
 {
 	static const struct option known[] = {{"foreground", no_argument, NULL, 'f'}, ARGUMENTS_COMMON};
-	const struct arguments arguments = {
-		.argc = argc, .argv = argv, .letters = "fo:", .known = known, .usage = usage};
-	*options = (struct options){.engine = engine_default_config(), .speedup = 1};
+	static const struct option helper_known[] = {ARGUMENTS_COMMON};
+	bool helper = argc && !strcmp(basename(argv[0]), OPTIONS_HELPER_NAME);
+	const struct arguments arguments =
+		helper ? (struct arguments){argc, argv, "fnsvN:o:t:", helper_known, helper_usage}
+		       : (struct arguments){argc, argv, "fo:", known, usage};
+	*options = (struct options){.helper = helper, .engine = engine_default_config(), .speedup = 1};
 	options->engine.passthrough = PASSTHROUGH_AUTO;
 
 	/* As on ext4, what root mounts honours set-id bits and device files. libfuse would turn both off. */
@@ -288,8 +318,7 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 			options->done = true;
 			return 0;
 		}
-		options->foreground |= letter == 'f';
-		err = letter == 'o' ? apply_list(options, optarg, error) : MIN(letter, 0);
+		err = apply_letter(options, letter, error);
 	}
 	if (!err)
 		err = check_passthrough(options, error);

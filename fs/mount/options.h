@@ -1,12 +1,20 @@
 /* The command line of lullfs. */
 #pragma once
 
+#include "base/mounts.h"
 #include "fs/engine/engine.h"
+
+#define OPTIONS_HELPER_NAME "mount." MOUNTS_TYPE
 
 struct options {
 	const char *state_dir;
 	const char *mount_point;
 	bool foreground;
+	bool helper; /* it was run by mount(8), as OPTIONS_HELPER_NAME, and the next four are its flags */
+	bool sloppy;
+	bool fake;
+	bool verbose;
+	const char *mount_namespace;
 	bool done; /* --help or --version was answered */
 	struct engine_config engine;
 	bool replicas_given; /* otherwise the policy decides */
