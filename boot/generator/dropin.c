@@ -59,8 +59,11 @@ static void print(FILE *out, const struct setup *setup, const struct setup_mount
 	for (size_t i = 0; i < setup->count; i++)
 		if (after[i])
 			fprintf(out, "After=%s\n", name_mount_unit(setup->mounts[i].target).text);
-	if (!pool->instance && !setup_has_option(pool, "x-systemd.mount-timeout"))
-		fputs("\n[Mount]\nTimeoutSec=" TIMEOUT "\n", out);
+	if (pool->instance)
+		return;
+	fputs("\n[Mount]\nSyslogIdentifier=lullfs\n", out);
+	if (!setup_has_option(pool, "x-systemd.mount-timeout"))
+		fputs("TimeoutSec=" TIMEOUT "\n", out);
 }
 
 int dropin_write(const char *directory, const struct setup *setup, const struct setup_mount *pool, struct error *error)

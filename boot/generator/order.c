@@ -25,6 +25,16 @@ static int list_disks(const char *state_dir, struct disk_row **disks, size_t *co
 	return err;
 }
 
+/* systemd waits for its generators, so it could not answer an automount that one of them sets off. */
+static bool is_automounted(const struct setup *setup, const char *path)
+{
+	for (size_t i = 0; i < setup->count; i++)
+		if (is_within(path, setup->mounts[i].target) &&
+		    setup_has_option(&setup->mounts[i], "x-systemd.automount"))
+			return true;
+	return false;
+}
+
 static bool holds_a_disk(const struct setup_mount *mount, const struct disk_row *disks, size_t count)
 {
 	for (size_t i = 0; i < count; i++)
@@ -63,7 +73,7 @@ bool order_find(const struct setup *setup, const struct setup_mount *pool, bool 
 {
 	struct disk_row *disks = NULL;
 	size_t count = 0;
-	bool known = !list_disks(pool->source, &disks, &count);
+	bool known = !is_automounted(setup, pool->source) && !list_disks(pool->source, &disks, &count);
 	for (size_t i = 0; i < setup->count; i++) {
 		const struct setup_mount *mount = &setup->mounts[i];
 		/* systemd breaks a cycle by dropping one of its units, so none may be made. */

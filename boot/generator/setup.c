@@ -21,18 +21,19 @@ static void free_mount(struct setup_mount *mount)
 	free(mount->instance);
 }
 
-/* systemd names a mount's unit for this path. */
+/* systemd names a mount's unit for this path. With a slash at its end, looking at it would set off an automount. */
 static char *resolve(const char *target)
 {
-	char *path = realpath(target, NULL);
-	if (path || !(path = strdup(target)))
-		return path;
-	char *end = path;
-	for (const char *at = target; *at; at++)
-		if (*at != '/' || (at[1] && at[1] != '/') || (!at[1] && end == path))
+	AUTO_FREE char *plain = strdup(target);
+	if (!plain)
+		return NULL;
+	char *end = plain + 1;
+	for (const char *at = target + 1; *at; at++)
+		if (*at != '/' || (end > plain + 1 && at[1] && at[1] != '/'))
 			*end++ = *at;
 	*end = '\0';
-	return path;
+	char *path = realpath(plain, NULL);
+	return path ? path : TAKE(plain);
 }
 
 /* Swap, and whatever else has no mount point, is left out. */

@@ -31,7 +31,6 @@ int background_fork(const char *mount_point, int *ready_fd, struct error *error)
 	AUTO_CLOSE int read_end = ends[0];
 	if (child == 0) {
 		*ready_fd = ends[1];
-		setsid();
 		err = check_call(chdir("/"));
 		return err ? error_set_errno(error, err, "cannot change to /") : 0;
 	}
@@ -45,6 +44,8 @@ void background_report_ready(int ready_fd)
 {
 	if (ready_fd < 0)
 		return;
+	/* Not sooner: an automount point makes all but the process group of its mounter wait for the mount. */
+	setsid();
 	int null_fd = open("/dev/null", O_RDWR);
 	for (int fd = 0; null_fd >= 0 && fd <= STDERR_FILENO; fd++)
 		dup2(null_fd, fd);

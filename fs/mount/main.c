@@ -12,6 +12,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
@@ -180,6 +181,8 @@ int main(int argc, char **argv)
 	if (options.done)
 		return EXIT_SUCCESS;
 
+	if (options.helper) /* for ps and pgrep */
+		prctl(PR_SET_NAME, "lullfs");
 	log_open("lullfs");
 	umask(077);
 	raise_file_limit();

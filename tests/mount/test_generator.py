@@ -51,6 +51,9 @@ class Generator(PoolTest):
         self.pool.mount()
         self.assertAfter(self.generate(unit(self.pool.path), "defaults"), local)
         self.pool.unmount()
+        self.lines.append(("tmpfs", self.pool.state, "tmpfs", "x-systemd.automount"))
+        self.assertAfter(self.generate(unit(self.pool.path), "defaults"), local)
+        self.lines.pop()
         self.pool.state.rename(self.root / "elsewhere")
         self.assertAfter(self.generate(unit(self.pool.path), "_netdev"), [*local, "/iscsi"])
 
