@@ -27,7 +27,7 @@ need_packages() {
 
 need_build_packages() {
 	need_packages gcc libc6-dev cmake ninja-build pkgconf fuse3 libfuse3-dev libsqlite3-dev libssl-dev \
-		libjansson-dev libsgutils2-dev uthash-dev zlib1g-dev python3
+		libjansson-dev libmount-dev libsgutils2-dev uthash-dev zlib1g-dev python3
 }
 
 need_test_packages() {

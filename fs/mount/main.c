@@ -8,6 +8,7 @@
 #include "fs/mount/options.h"
 #include "fs/mount/recorder.h"
 #include "fs/mount/session.h"
+#include "fs/mount/utab.h"
 
 #include <signal.h>
 #include <stdio.h>
@@ -143,6 +144,18 @@ static int be_daemon(const struct options *options, const char *state_dir, const
 	return err ? err : close_err;
 }
 
+static void finish_for_mount(const struct options *options, const char *state_dir, const char *mount_point)
+{
+	/* For other users umount(8) looks at the kernel's table anyway. */
+	int err = options->no_utab || geteuid() ? 0 : utab_add(mount_point);
+	if (err)
+		log_line(LOG_WARNING,
+		         "cannot record the mount at %s (%s); umount may return before the disks are synced",
+		         mount_point, strerror(-err));
+	if (options->verbose)
+		printf("lullfs: %s mounted on %s\n", state_dir, mount_point);
+}
+
 static int run(const struct options *options, struct error *error)
 {
 	int err = options->mount_namespace ? mounts_enter_namespace(options->mount_namespace, error) : 0;
@@ -165,8 +178,8 @@ static int run(const struct options *options, struct error *error)
 		return err;
 	if (options->foreground || audience.parent_fd >= 0)
 		return be_daemon(options, state_dir, mount_point, &audience, error);
-	if (options->verbose)
-		printf("lullfs: %s mounted on %s\n", state_dir, mount_point);
+	if (options->helper)
+		finish_for_mount(options, state_dir, mount_point);
 	return 0;
 }
 

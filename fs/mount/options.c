@@ -295,6 +295,7 @@ static int apply_letter(struct options *options, int letter, struct error *error
 	options->fake |= letter == 'f' && options->helper;
 	options->sloppy |= letter == 's';
 	options->verbose |= letter == 'v';
+	options->no_utab |= letter == 'n';
 	if (letter == 'N')
 		options->mount_namespace = optarg;
 	return letter == 'o' ? apply_list(options, optarg, error) : MIN(letter, 0);

@@ -10,10 +10,11 @@ struct options {
 	const char *state_dir;
 	const char *mount_point;
 	bool foreground;
-	bool helper; /* it was run by mount(8), as OPTIONS_HELPER_NAME, and the next four are its flags */
+	bool helper; /* it was run by mount(8), as OPTIONS_HELPER_NAME, and the next five are its flags */
 	bool sloppy;
 	bool fake;
 	bool verbose;
+	bool no_utab;
 	const char *mount_namespace;
 	bool done; /* --help or --version was answered */
 	struct engine_config engine;

@@ -100,6 +100,8 @@ class Installed(PoolTest):
         self.assertIn("ro", self.mounts()[0][1])
 
     def test_a_user_mounts_and_unmounts_a_pool_of_their_own(self):
+        if "thread" in os.environ.get("LULLFS_SANITIZE", ""):
+            self.skipTest("a set-id mount(8) turns on the address randomisation that ThreadSanitizer cannot cope with")
         self.lay_over(self.directory("dev"), "-t", "tmpfs", "tmpfs")
         run("cp", "-a", "/dev/fuse", device := self.root / "dev/fuse")
         device.chmod(0o666)
@@ -131,6 +133,29 @@ class Installed(PoolTest):
         self.assertEqual(remount.returncode, 1)
         self.assertIn("a pool cannot be remounted", remount.stderr)
         self.assertEqual(read(self.pool.write("file", b"still writable")), b"still writable")
+
+    def test_umount_finds_its_helper_and_the_options_of_fstab_are_still_recorded(self):
+        for options, recorded in ("rw", ""), ("_netdev,x-mine", "_netdev,x-mine"):
+            self.mount("-o", options)
+            seen = run("findmnt", "--mtab", "-no", "OPTIONS", self.pool.path).stdout.strip()
+            self.assertEqual(seen.partition("default_permissions")[2].lstrip(","), recorded)
+            calls = run("strace", "-f", "-e", "execve", "umount", self.pool.path,
+                        env=os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}).stderr
+            self.assertIn("umount.fuse.lullfs", calls)
+            self.assertEqual(Path("/run/mount/utab").read_text(), "")
+
+    def test_it_mounts_and_unmounts_in_another_namespace(self):
+        other = subprocess.Popen(["unshare", "--mount", "sh", "-c", "echo; read line"], stdin=subprocess.PIPE,
+                                 stdout=subprocess.PIPE)
+        self.addCleanup(other.communicate)
+        other.stdout.readline()
+        self.mount("--namespace", str(other.pid))
+        self.addCleanup(run, "nsenter", f"--target={other.pid}", "--mount", "umount", "-il", self.pool.path,
+                        check=False)
+        self.assertEqual(self.mounts(), [])
+        self.assertIn(f"{self.pool.path} fuse.lullfs", Path(f"/proc/{other.pid}/mounts").read_text())
+        run("umount", "--namespace", str(other.pid), self.pool.path)
+        self.assertTrue(self.is_closed())
 
     def test_umount_returns_only_when_the_daemon_has_let_go_of_the_disks(self):
         self.pool.mount()
