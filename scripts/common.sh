@@ -27,12 +27,13 @@ need_packages() {
 
 need_build_packages() {
 	need_packages gcc libc6-dev cmake ninja-build pkgconf fuse3 libfuse3-dev libsqlite3-dev libssl-dev \
-		libjansson-dev libsgutils2-dev uthash-dev zlib1g-dev python3
+		libjansson-dev libmount-dev libsgutils2-dev uthash-dev zlib1g-dev python3
 }
 
 need_test_packages() {
 	need_build_packages
 	need_packages libcmocka-dev acl attr btrfs-progs e2fsprogs git mergerfs mount rsync snapraid strace tar util-linux xfsprogs
+	need_packages bash-completion binutils systemd
 }
 
 # configure DIRECTORY [CMAKE_OPTION...]
