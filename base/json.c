@@ -29,6 +29,11 @@ json_t *json_with_name(json_t *object, const char *key, const char *name)
 	                                     json_object_set_new(object, hex_key, json_string(hex)));
 }
 
+json_t *json_with_all(json_t *object, json_t *more)
+{
+	return unless_failed(object, json_object_update_new(object, more));
+}
+
 json_t *json_with_item(json_t *array, json_t *item)
 {
 	return unless_failed(array, json_array_append_new(array, item));

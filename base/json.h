@@ -12,6 +12,9 @@ json_t *json_with_name(json_t *object, const char *key, const char *name);
 /* Appends `item`, and returns `array`. It takes both references. */
 json_t *json_with_item(json_t *array, json_t *item);
 
+/* Adds the members of `more`, and returns `object`. It takes both references. */
+json_t *json_with_all(json_t *object, json_t *more);
+
 /* Prints `value` and a newline, and takes the reference. Returns 0 or -ENOMEM. */
 int json_print(json_t *value, FILE *out);
 /* The same on one line. */

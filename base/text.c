@@ -164,3 +164,27 @@ void text_hex(char *out, const void *bytes, size_t size)
 	for (size_t i = 0; i < size; i++)
 		snprintf(out + 2 * i, 3, "%02x", ((const unsigned char *)bytes)[i]);
 }
+
+char *text_from_hex(const char *hex)
+{
+	size_t size = strlen(hex) / 2;
+	AUTO_FREE char *text =
+		strspn(hex, "0123456789abcdef") == 2 * size && !hex[2 * size] ? calloc(size + 1, 1) : NULL;
+	for (size_t i = 0; text && i < size; i++)
+		text[i] = (char)strtol((const char[]){hex[2 * i], hex[2 * i + 1], '\0'}, NULL, 16);
+	return text && strlen(text) == size ? TAKE(text) : NULL;
+}
+
+int text_find_word(const char *word, const char *const *words)
+{
+	for (int i = 0; words[i]; i++)
+		if (!strcmp(word, words[i]))
+			return i;
+	return -1;
+}
+
+bool text_has_name(const char *text, const char *name)
+{
+	size_t length = strcspn(text, "=");
+	return strlen(name) == length && !strncmp(text, name, length);
+}

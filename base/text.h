@@ -30,3 +30,10 @@ bool text_is_utf8(const char *text);
 
 /* Writes 2 * size digits and a NUL. */
 void text_hex(char *out, const void *bytes, size_t size);
+/* Undoes that, into a string to free. NULL if it is no such text, holds a NUL, or memory is short. */
+char *text_from_hex(const char *hex);
+
+/* The index of `word` in `words`, which ends with NULL; or -1. */
+int text_find_word(const char *word, const char *const *words);
+/* Whether `text` is `name`, alone or with '=' and a value after it. */
+bool text_has_name(const char *text, const char *name);

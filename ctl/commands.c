@@ -1,7 +1,10 @@
 /* The commands and their flags. fs/mount/commands.c has the daemon's side. */
+#include "base/cleanup.h"
+#include "base/text.h"
 #include "base/units.h"
 #include "ctl/client.h"
 #include "ctl/command.h"
+#include "ctl/drain.h"
 #include "ctl/terminal.h"
 #include "ctl/watch.h"
 
@@ -43,6 +46,22 @@ static json_t *parse_file(const char *text)
 	return *text ? json_true() : NULL;
 }
 
+/* A number, or a path made absolute by its text alone: to look at a dead disk could hang. In hexadecimal. */
+static json_t *parse_disk(const char *text)
+{
+	bool is_relative = *text != '/' && text[strspn(text, "0123456789")];
+	AUTO_FREE char *directory = is_relative ? get_current_dir_name() : strdup("");
+	char name[PATH_MAX];
+	int length = directory ? snprintf(name, sizeof(name), "%s%s%s", directory, is_relative ? "/" : "", text) : 0;
+	if (length <= 0 || length >= PATH_MAX)
+		return NULL;
+	while (length > 1 && name[length - 1] == '/')
+		length--;
+	char hex[2 * PATH_MAX];
+	text_hex(hex, name, (size_t)length);
+	return json_string(hex);
+}
+
 const struct flag command_flags[] = {
 	{.name = "json", .help = "print JSON"},
 	{.name = "all", .help = "status: leave nothing out to fit the screen"},
@@ -51,6 +70,10 @@ const struct flag command_flags[] = {
 	{"output", "report: write to FILE", "FILE", parse_file, "the name of a file"},
 	{"price", "report: the price of a kWh (0.30)", "X", parse_price, "a number such as 0.30"},
 	{"currency", "report: its currency, such as EUR or $", "SIGN", parse_currency, "up to 16 bytes of UTF-8"},
+	{.name = "force", .help = "add: even on the root filesystem; remove: give up a dead disk"},
+	{.name = "no-wait", .help = "drain: return once it has begun"},
+	{.name = "cancel", .help = "drain: keep the disk after all"},
+	{"disk", "set, unset: for this disk alone", "DISK", parse_disk, "the path or number of a disk"},
 	{0},
 };
 
@@ -72,6 +95,63 @@ static int run_with_disk(const struct invocation *invocation, struct error *erro
 	return run_plainly(invocation, error);
 }
 
+static int name_disk(const struct invocation *invocation, const char *text, struct error *error)
+{
+	if (json_object_set_new(invocation->request, "disk", parse_disk(text)))
+		return error_set(error, -EINVAL, "'%s' is not the path or number of a disk", text);
+	return 0;
+}
+
+/* The disk is not the pool's yet, so a number is the name of a directory. */
+static int run_add(const struct invocation *invocation, struct error *error)
+{
+	AUTO_FREE char *path = realpath(invocation->operands[1], NULL);
+	int err = path ? 0 : last_error();
+	if (err)
+		return error_set_errno(error, err, "disk %s", invocation->operands[1]);
+	err = name_disk(invocation, path, error);
+	return err ? err : run_plainly(invocation, error);
+}
+
+static int run_drain(const struct invocation *invocation, struct error *error)
+{
+	int err = name_disk(invocation, invocation->operands[1], error);
+	return err ? err : drain_run(invocation, error);
+}
+
+static int run_remove(const struct invocation *invocation, struct error *error)
+{
+	int err = name_disk(invocation, invocation->operands[1], error);
+	return err ? err : run_plainly(invocation, error);
+}
+
+static int change_settings(const struct invocation *invocation, bool sets, struct error *error)
+{
+	json_auto_t *changes = json_object();
+	for (int i = 1; i < invocation->operand_count; i++) {
+		const char *word = invocation->operands[i];
+		size_t length = strcspn(word, "=");
+		if (sets != (word[length] == '='))
+			return error_set(error, -EINVAL, "expected %s, not '%s'", sets ? "NAME=VALUE" : "a name alone",
+			                 word);
+		if (json_object_setn_new(changes, word, length, sets ? json_string(word + length + 1) : json_null()))
+			return error_set(error, -EINVAL, "'%s' is not UTF-8", word);
+	}
+	if (json_object_set(invocation->request, "changes", changes))
+		return error_set_errno(error, -ENOMEM, "request");
+	return run_plainly(invocation, error);
+}
+
+static int run_set(const struct invocation *invocation, struct error *error)
+{
+	return change_settings(invocation, true, error);
+}
+
+static int run_unset(const struct invocation *invocation, struct error *error)
+{
+	return change_settings(invocation, false, error);
+}
+
 static int run_status(const struct invocation *invocation, struct error *error)
 {
 	terminal_describe(invocation->request);
@@ -86,6 +166,13 @@ const struct command commands[] = {
 	 {"output", "price", "currency"}},
 	{"wakes", "MOUNTPOINT", "show what woke the disks lately", 1, 1, run_plainly, {0}},
 	{"scrub", "MOUNTPOINT", "check every copy's checksum, repair, and wait", 1, 1, run_plainly, {0}},
+	{"add", "MOUNTPOINT DISK", "make the directory DISK a disk of the pool", 2, 2, run_add, {"force"}},
+	{"drain", "MOUNTPOINT DISK", "move everything off DISK, and wait", 2, 2, run_drain, {"no-wait", "cancel"}},
+	{"remove", "MOUNTPOINT DISK", "take a drained or dead DISK out of the pool", 2, 2, run_remove, {"force"}},
+	{"config", "MOUNTPOINT", "show the settings, and where each comes from", 1, 1, run_plainly, {0}},
+	{"set", "MOUNTPOINT NAME=VALUE...", "change settings, now and for later mounts", 2, COMMAND_ANY_NUMBER, run_set,
+	 {"disk"}},
+	{"unset", "MOUNTPOINT NAME...", "take that back", 2, COMMAND_ANY_NUMBER, run_unset, {"disk"}},
 	{"sleep", "MOUNTPOINT DISK", "put DISK in standby", 2, 2, run_with_disk, {0}},
 	{"wake", "MOUNTPOINT DISK", "spin DISK up", 2, 2, run_with_disk, {0}},
 	{"where", "PATH", "show a file's vnode and copies, or a folder's vnodes", 1, 1, run_plainly, {0}},

@@ -1,6 +1,7 @@
 /* lullctl: asks and tells a mounted pool. This file reads the command line by the tables of commands.c. */
 #include "base/arguments.h"
 #include "base/cleanup.h"
+#include "base/suggest.h"
 #include "ctl/command.h"
 
 #include <assert.h>
@@ -87,12 +88,14 @@ static bool takes_flag(const struct command *command, const char *name)
 static const struct command *find_command(const char *name, const struct invocation *invocation, struct error *error)
 {
 	const struct command *command = commands;
-	while (name && command->name && strcmp(name, command->name) != 0)
-		command++;
+	struct suggestion suggestion = {.typed = name};
+	for (; name && command->name && strcmp(name, command->name) != 0; command++)
+		suggest_offer(&suggestion, command->name);
 	if (!name)
 		return error_set(error, NULL, "expected a command; see lullctl --help");
 	if (!command->name)
-		return error_set(error, NULL, "unknown command '%s'; see lullctl --help", name);
+		return error_set(error, NULL, "unknown command '%s'%s", name,
+		                 suggest_hint(&suggestion, "; see lullctl --help").text);
 	if (invocation->operand_count < command->least_operands || invocation->operand_count > command->most_operands)
 		return error_set(error, NULL, "usage: lullctl %s %s", name, command->operands);
 	for (const struct flag *flag = command_flags; flag->name; flag++)

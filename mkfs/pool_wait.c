@@ -1,10 +1,7 @@
 #include "mkfs/pool_wait.h"
 
-#include <mntent.h>
-#include <stdio.h>
-#include <string.h>
+#include "base/mounts.h"
 
-#define MOUNT_TYPE "fuse.lullfs"
 #define CLOSING_WAIT_MS 30000
 #define CLOSING_POLL_MS 20
 
@@ -12,17 +9,10 @@
 static bool find_mount(const char *state_dir, struct error *error)
 {
 	AUTO_FREE char *path = realpath(state_dir, NULL);
-	FILE *table = path ? setmntent("/proc/self/mounts", "re") : NULL;
-	bool found = false;
-	for (const struct mntent *entry; table && !found && (entry = getmntent(table));) {
-		found = !strcmp(entry->mnt_type, MOUNT_TYPE) && !strcmp(entry->mnt_fsname, path);
-		if (found)
-			error_write(error, 0, "the pool in %s is mounted at %s; unmount it first", state_dir,
-			            entry->mnt_dir);
-	}
-	if (table)
-		endmntent(table);
-	return found;
+	AUTO_FREE char *mount_point = path ? mounts_find_mount_point(path) : NULL;
+	if (mount_point)
+		error_write(error, 0, "the pool in %s is mounted at %s; unmount it first", state_dir, mount_point);
+	return mount_point;
 }
 
 int pool_wait_unmounted(const char *state_dir, struct error *error)

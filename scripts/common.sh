@@ -36,6 +36,12 @@ need_test_packages() {
 	need_packages bash-completion binutils systemd
 }
 
+# Debian starts these as services, so scripts/test leaves them out, and their tests are skipped without them.
+need_server_packages() {
+	need_packages glusterfs-client glusterfs-server hostname iproute2 libnfs-utils nfs-ganesha nfs-ganesha-vfs prometheus \
+		rpcbind samba samba-vfs-modules smbclient
+}
+
 # configure DIRECTORY [CMAKE_OPTION...]
 # With LULLFS_LIBFUSE=build it takes a libfuse of its own, unless the system's has kernel passthrough.
 configure() {

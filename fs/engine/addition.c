@@ -82,7 +82,7 @@ static int check_mounted(const struct engine *engine, const char *path, struct e
 static int clear_own_label(struct engine *engine, const char *path, struct error *error)
 {
 	struct label label;
-	if (disk_read_label(path, &label, error) || strcmp(label.pool, catalog_identity(engine->catalog)->id) != 0)
+	if (disk_read_label(path, &label, error) || strcmp(label.pool, engine_pool_id(engine)) != 0)
 		return 0;
 	const struct member *member = members_find(engine, label.disk);
 	if (member && !member->removed)
@@ -150,7 +150,7 @@ static int admit(struct member *member, struct error *error)
 static int enlist(struct engine *engine, char **path, struct addition *addition, struct error *error)
 {
 	struct label label = {0};
-	memcpy(label.pool, catalog_identity(engine->catalog)->id, sizeof(label.pool));
+	memcpy(label.pool, engine_pool_id(engine), sizeof(label.pool));
 	int err = reserve_id(engine, &label.disk);
 	if (err)
 		return error_set_errno(error, err, "cannot write the catalog");

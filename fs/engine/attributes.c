@@ -23,12 +23,6 @@ int engine_get_attributes(struct engine *engine, int64_t ino, struct inode *inod
 	return err;
 }
 
-uint32_t engine_get_generation(const struct engine *engine)
-{
-	const char *last_digits = catalog_identity(engine->catalog)->id + POOL_ID_LENGTH - 2 * sizeof(uint32_t);
-	return (uint32_t)strtoul(last_digits, NULL, 16);
-}
-
 void attributes_note_access(struct engine *engine, int64_t ino)
 {
 	struct inode inode;

@@ -119,6 +119,21 @@ int engine_open(struct engine **out, const char *state_dir, const struct engine_
 	return 0;
 }
 
+const char *engine_pool_id(const struct engine *engine)
+{
+	return catalog_identity(engine->catalog)->id;
+}
+
+bool engine_is_read_only(const struct engine *engine)
+{
+	return engine->config->read_only;
+}
+
+uint32_t engine_get_generation(const struct engine *engine)
+{
+	return (uint32_t)strtoul(engine_pool_id(engine) + POOL_ID_LENGTH - 2 * sizeof(uint32_t), NULL, 16);
+}
+
 static void commit(void *context)
 {
 	struct engine *engine = context;

@@ -61,6 +61,14 @@ struct engine_config engine_default_config(void);
 int engine_open(struct engine **out, const char *state_dir, const struct engine_config *config,
                 const struct clock *clock, struct error *error);
 
+const char *engine_pool_id(const struct engine *engine);
+bool engine_is_read_only(const struct engine *engine);
+/*
+ * The generation of every inode, for file handles. A pool uses no inode number twice, but all pools use the same ones,
+ * so this is what keeps a handle from one from leading to a file of another.
+ */
+uint32_t engine_get_generation(const struct engine *engine);
+
 /* Refuses a mount point that lies in a disk, or that would hide a disk or the state directory. */
 int engine_check_mount_point(const struct engine *engine, const char *path, struct error *error);
 

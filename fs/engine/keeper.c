@@ -20,6 +20,9 @@
 
 #define PERIOD_S 5.0
 #define LEAST_PERIOD_REAL_S 0.02
+/* The health of a disk that has had no access for the one time is looked at only once in the other. */
+#define QUIET_S 10.0
+#define QUIET_PERIOD_S 18.0
 /* When the kernel would write the data back by itself. */
 #define SETTLE_DELAY_S 30.0
 /* Work that fails is not tried again sooner, or it would keep the disk awake for good. */
@@ -237,12 +240,23 @@ static void keep(struct member *member)
 		space_reclaim(member, 0, SPACE_ANY_BUT_PINNED);
 }
 
+/* An access finds out by itself what has become of the disk. */
+static bool can_rest(struct member *member)
+{
+	double now_s = engine_now_s(member->engine);
+	bool quiet = member_is_present(member) && !member->passthrough_count && now_s - member->last_access_s > QUIET_S;
+	if (quiet && now_s < member->health_at_s)
+		return true;
+	member->health_at_s = now_s + QUIET_PERIOD_S;
+	return false;
+}
+
 static void tick(void *context)
 {
 	struct member *member = context;
 	if (!watch_is_hung(member->watch))
 		handles_watch(member);
-	if (!health_watch(member) || watch_is_hung(member->watch))
+	if (!(can_rest(member) || health_watch(member)) || watch_is_hung(member->watch))
 		return;
 	standby_watch(member);
 	if (power_is_awake(member) && !member->engine->config->read_only && !member->read_only)

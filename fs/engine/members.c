@@ -68,7 +68,7 @@ int members_find_to_change(const struct engine *engine, int id, struct member **
 int members_find_by_label(struct engine *engine, const char *path, const struct label *label, struct member **member,
                           struct error *error)
 {
-	if (strcmp(label->pool, catalog_identity(engine->catalog)->id) != 0)
+	if (strcmp(label->pool, engine_pool_id(engine)) != 0)
 		return error_set(error, -EINVAL, "disk %s belongs to another pool (%s); mount the right disk there",
 		                 path, label->pool);
 	*member = members_find(engine, label->disk);

@@ -114,6 +114,7 @@ struct member {
 	double settle_at_s; /* 0 while nothing waits */
 	double sweep_at_s;
 	double stop_at_s;
+	double health_at_s;
 	enum disk_health logged_health;
 	bool released;      /* it is missing, and nothing on it is open any more */
 	struct place place; /* what was at its path when it was last looked for */

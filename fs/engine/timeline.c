@@ -51,8 +51,7 @@ static int load(struct engine *engine, struct week *week, int64_t *saved_at)
 
 	AUTO_FREE char *text = malloc((size_t)status.st_size + 1);
 	ssize_t size = text ? io_read_at(fd, text, (size_t)status.st_size, 0) : -ENOMEM;
-	return size < 0 ? (int)size
-	                : week_parse(text, (size_t)size, catalog_identity(engine->catalog)->id, week, saved_at);
+	return size < 0 ? (int)size : week_parse(text, (size_t)size, engine_pool_id(engine), week, saved_at);
 }
 
 int timeline_open(struct engine *engine)
@@ -136,7 +135,7 @@ static int store(struct engine *engine)
 {
 	CLEANUP(week_free) struct week week;
 	int err = engine_get_week(engine, &week);
-	AUTO_FREE char *text = err ? NULL : week_format(&week, catalog_identity(engine->catalog)->id, time(NULL));
+	AUTO_FREE char *text = err ? NULL : week_format(&week, engine_pool_id(engine), time(NULL));
 	AUTO_CLOSE int dir_fd = text ? open_state_directory(engine) : -ENOMEM;
 	return dir_fd < 0 ? dir_fd : io_replace_file(dir_fd, FILE_NAME, text, strlen(text));
 }

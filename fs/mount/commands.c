@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "fs/engine/timeline.h"
+#include "fs/mount/command.h"
 #include "fs/mount/protocol.h"
 #include "fs/mount/render.h"
 #include "fs/mount/review.h"
@@ -12,23 +13,17 @@
 #include <poll.h>
 #include <string.h>
 
-struct command {
-	struct engine *engine;
-	const struct client *client;
-	const json_t *request;
-	bool json;
-	FILE *out;
-	struct error *error;
-	bool *output_stands; /* although the command fails */
-};
+bool command_has_flag(const struct command *command, const char *name)
+{
+	return json_is_true(json_object_get(command->request, name));
+}
 
 static json_int_t get_integer(const struct command *command, const char *key)
 {
 	return json_integer_value(json_object_get(command->request, key));
 }
 
-/* Takes the reference. */
-static int print_json(const struct command *command, json_t *value)
+int command_print_json(const struct command *command, json_t *value)
 {
 	int err = json_print(value, command->out);
 	return err ? error_set_errno(command->error, err, "cannot write JSON") : 0;
@@ -51,7 +46,7 @@ static int print_report(const struct command *command, renderer *as_text, render
 
 static struct screen get_screen(const struct command *command)
 {
-	if (json_is_true(json_object_get(command->request, "all")))
+	if (command_has_flag(command, "all"))
 		return SCREEN_UNBOUNDED;
 	json_int_t columns = get_integer(command, "columns");
 	json_int_t rows = get_integer(command, "rows");
@@ -108,15 +103,16 @@ static int run_wakes(const struct command *command)
 	return print_report(command, render_wakes, render_wakes_json);
 }
 
-static json_t *with_disk(const struct command *command, json_t *object, int disk)
+json_t *command_with_disk(const struct command *command, json_t *object, int disk)
 {
 	return json_with_name(object, "disk", engine_disk_path(command->engine, disk));
 }
 
 static json_t *vnode_json(const struct command *command, const struct vnode_row *vnode)
 {
-	return with_disk(command, json_pack("{sI sI}", "vnode", (json_int_t)vnode->id, "slot", (json_int_t)vnode->slot),
-	                 vnode->disk);
+	return command_with_disk(command,
+	                         json_pack("{sI sI}", "vnode", (json_int_t)vnode->id, "slot", (json_int_t)vnode->slot),
+	                         vnode->disk);
 }
 
 static json_t *copy_json(const struct command *command, const struct copy *copy)
@@ -126,7 +122,7 @@ static json_t *copy_json(const struct command *command, const struct copy *copy)
 	json_t *object =
 		json_pack("{ss sI ss? ss}", "state", copy_state_name(copy->state), "version", (json_int_t)copy->version,
 	                  "sha256", copy->digest.known ? sha256 : NULL, "file", engine_copy_path(copy).text);
-	return with_disk(command, object, copy->disk);
+	return command_with_disk(command, object, copy->disk);
 }
 
 static json_t *location_json(const struct command *command, const struct location *location)
@@ -140,11 +136,8 @@ static json_t *location_json(const struct command *command, const struct locatio
 
 	for (size_t i = 0; i < location->copies.count; i++)
 		list = json_with_item(list, copy_json(command, &location->copies.items[i]));
-	json_t *object = vnode_json(command, &location->vnodes[0]);
-	if (!json_object_update_new(object, json_pack("{so sb}", "copies", list, "pinned", location->pinned)))
-		return object;
-	json_decref(object);
-	return NULL;
+	return json_with_all(vnode_json(command, &location->vnodes[0]),
+	                     json_pack("{so sb}", "copies", list, "pinned", location->pinned));
 }
 
 static int run_where(const struct command *command)
@@ -154,7 +147,7 @@ static int run_where(const struct command *command)
 	if (err)
 		return err;
 	if (command->json)
-		return print_json(command, location_json(command, &location));
+		return command_print_json(command, location_json(command, &location));
 
 	for (size_t i = 0; i < location.vnode_count; i++) {
 		fprintf(command->out, "vnode %" PRId64 " on ", location.vnodes[i].id);
@@ -213,10 +206,11 @@ static int run_pin(const struct command *command)
 	if (err)
 		return err;
 	if (command->json)
-		return print_json(command, with_disk(command,
-		                                     json_pack("{sI sI}", "files", (json_int_t)pin.files,
-		                                               "bytes_copied", (json_int_t)pin.copied_bytes),
-		                                     pin.disk));
+		return command_print_json(command,
+		                          command_with_disk(command,
+		                                            json_pack("{sI sI}", "files", (json_int_t)pin.files,
+		                                                      "bytes_copied", (json_int_t)pin.copied_bytes),
+		                                            pin.disk));
 	fprintf(command->out, "%" PRId64 " file%s, %s copied, pinned on ", pin.files, pin.files == 1 ? "" : "s",
 	        units_size(pin.copied_bytes).text);
 	print_path_line(command, pin.disk);
@@ -248,7 +242,7 @@ static int run_move(const struct command *command)
 		else if (!err)
 			print_move(command, &move);
 	}
-	return err || !command->json ? err : print_json(command, json_pack("{sO}", "moves", moves));
+	return err || !command->json ? err : command_print_json(command, json_pack("{sO}", "moves", moves));
 }
 
 /* A client that waits has shut only its own side. */
@@ -264,7 +258,7 @@ static int run_scrub(const struct command *command)
 	int err = engine_scrub(command->engine, &(struct scrub_config){has_gone, command->client}, &report,
 	                       command->error);
 	if (!err && command->json)
-		err = print_json(command, render_scrub_json(command->engine, &report));
+		err = command_print_json(command, render_scrub_json(command->engine, &report));
 	else if (!err)
 		render_scrub(command->engine, &report, command->out);
 	if (err)
@@ -287,9 +281,23 @@ static int run(struct command command, char **output)
 		const char *name;
 		int (*run)(const struct command *command);
 	} commands[] = {
-		{"status", run_status}, {"watch", run_watch}, {"report", run_report}, {"wakes", run_wakes},
-		{"scrub", run_scrub},   {"sleep", run_sleep}, {"wake", run_wake},     {"where", run_where},
-		{"move", run_move},     {"pin", run_pin},     {"unpin", run_unpin},
+		{"status", run_status},
+		{"watch", run_watch},
+		{"report", run_report},
+		{"wakes", run_wakes},
+		{"scrub", run_scrub},
+		{"sleep", run_sleep},
+		{"wake", run_wake},
+		{"where", run_where},
+		{"move", run_move},
+		{"pin", run_pin},
+		{"unpin", run_unpin},
+		{"add", command_add},
+		{"drain", command_drain},
+		{"remove", command_remove},
+		{"config", command_config},
+		{"set", command_change_settings},
+		{"unset", command_change_settings},
 	};
 
 	const char *name = json_string_value(json_object_get(command.request, "command"));
@@ -301,7 +309,7 @@ static int run(struct command command, char **output)
 		                 "the daemon does not know this command; is it older than lullctl?");
 
 	size_t size;
-	command.json = json_is_true(json_object_get(command.request, "json"));
+	command.json = command_has_flag(&command, "json");
 	command.out = open_memstream(output, &size);
 	int err = command.out ? commands[i].run(&command) : 0;
 	if ((!command.out || fclose(command.out)) && !err)
@@ -309,13 +317,14 @@ static int run(struct command command, char **output)
 	return err;
 }
 
-char *commands_answer(struct engine *engine, const struct client *client, const char *request, size_t size)
+char *commands_answer(const struct service *service, const struct client *client, const char *request, size_t size)
 {
 	struct error error;
 	AUTO_FREE char *output = NULL;
 	bool output_stands = false;
 	json_auto_t *parsed = size <= PROTOCOL_MAX_REQUEST_BYTES ? json_loadb(request, size, 0, NULL) : NULL;
-	struct command command = {.engine = engine,
+	struct command command = {.service = service,
+	                          .engine = service->engine,
 	                          .client = client,
 	                          .request = parsed,
 	                          .error = &error,

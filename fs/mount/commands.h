@@ -2,7 +2,14 @@
 #pragma once
 
 #include "base/json.h"
-#include "fs/engine/engine.h"
+#include "fs/mount/settings.h"
+
+/* What the commands act on. */
+struct service {
+	struct engine *engine;
+	struct settings *settings;
+	const char *mount_point;
+};
 
 struct client {
 	struct caller caller;
@@ -11,4 +18,4 @@ struct client {
 
 /* Both texts are as protocol.h describes them, and `request` needs no NUL. Returns one to free, or NULL without memory.
  */
-char *commands_answer(struct engine *engine, const struct client *client, const char *request, size_t size);
+char *commands_answer(const struct service *service, const struct client *client, const char *request, size_t size);

@@ -2,7 +2,6 @@
 
 #include "base/cleanup.h"
 #include "base/thread.h"
-#include "fs/mount/commands.h"
 #include "fs/mount/protocol.h"
 
 #include <fcntl.h>
@@ -17,14 +16,14 @@
 /* Each has a thread, because a move can take hours. */
 struct connection {
 	struct connection *next;
-	struct engine *engine;
+	const struct service *service;
 	struct client client;
 	pthread_t thread;
 	_Atomic bool done;
 };
 
 struct control {
-	struct engine *engine;
+	const struct service *service;
 	int state_fd;
 	int listen_fd;
 	pthread_t thread;
@@ -48,7 +47,7 @@ static void *converse(void *context)
 	char request[PROTOCOL_MAX_REQUEST_BYTES + 1];
 	ssize_t size = recv(fd, request, sizeof(request), MSG_WAITALL);
 	AUTO_FREE char *answer =
-		commands_answer(connection->engine, &connection->client, request, (size_t)MAX(size, 0));
+		commands_answer(connection->service, &connection->client, request, (size_t)MAX(size, 0));
 	if (answer)
 		send_all(fd, answer);
 	close(fd);
@@ -79,7 +78,7 @@ static void admit(struct control *control, int fd)
 	struct connection *connection = trusted ? malloc(sizeof(*connection)) : NULL;
 	if (connection) {
 		*connection = (struct connection){
-			.engine = control->engine,
+			.service = control->service,
 			.client = {{.uid = peer.uid, .gid = peer.gid, .pid = peer.pid, .operation = "wake"}, fd}};
 		if (!thread_start(&connection->thread, "command", converse, connection)) {
 			LL_PREPEND(control->connections, connection);
@@ -132,12 +131,12 @@ static void discard(struct control *control)
 	free(control);
 }
 
-int control_start(struct control **out, struct engine *engine, const char *state_dir, struct error *error)
+int control_start(struct control **out, const struct service *service, const char *state_dir, struct error *error)
 {
 	struct control *control = malloc(sizeof(*control));
 	if (!control)
 		return error_set_errno(error, -ENOMEM, "control socket");
-	*control = (struct control){.engine = engine, .state_fd = -1, .listen_fd = -1};
+	*control = (struct control){.service = service, .state_fd = -1, .listen_fd = -1};
 
 	/* Jansson would otherwise seed its hash tables in whichever threads use it first. */
 	json_object_seed(0);

@@ -86,7 +86,10 @@ static void hold_out_until_closed(void)
 static int serve(struct mount *mount, const struct options *options, const struct clock *clock, const char *mount_point,
                  struct audience *audience, struct error *error)
 {
+	CLEANUP(settings_close) struct settings *settings = NULL;
 	int err = engine_check_mount_point(mount->engine, mount_point, error);
+	if (!err)
+		err = settings_open(&settings, mount->engine, mount->state_dir, options->given, error);
 	if (err)
 		return err;
 	err = engine_start(mount->engine);
@@ -94,7 +97,8 @@ static int serve(struct mount *mount, const struct options *options, const struc
 		return error_set_errno(error, err, "cannot start the pool in %s", mount->state_dir);
 
 	struct control *control = NULL;
-	err = control_start(&control, mount->engine, mount->state_dir, error);
+	const struct service service = {mount->engine, settings, mount_point};
+	err = control_start(&control, &service, mount->state_dir, error);
 	if (!err && options->trace)
 		err = recorder_start(&mount->recorder, mount->engine, clock, options->trace, mount_point, error);
 	if (!err)

@@ -2,17 +2,17 @@
 
 #include "base/arguments.h"
 #include "base/cleanup.h"
+#include "base/text.h"
 #include "base/units.h"
 #include "fs/mount/flags.h"
 #include "fs/mount/port.h"
-#include "placement/governor.h"
+#include "fs/mount/tunables.h"
 
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #define MAX_SPEEDUP 1e6
-#define MAX_ENERGY 1e6
 #define EXEC_PREFIX "exec:"
 
 /* The shell's completion reads the options and their words from this. */
@@ -56,39 +56,15 @@ static const char helper_usage[] =
 
 const char *const options_methods[] = {
 	[DRIVE_AUTO] = "auto", [DRIVE_ATA] = "ata", [DRIVE_SCSI] = "scsi", [DRIVE_NONE] = "none", NULL};
-const char *const options_replicas[] = {
-	[POLICY_NO_REPLICAS] = "off", [POLICY_OVERLOAD_REPLICAS] = "overload", [POLICY_HOT_REPLICAS] = "hot", NULL};
 const char *const options_passthrough[] = {
 	[PASSTHROUGH_OFF] = "off", [PASSTHROUGH_AUTO] = "auto", [PASSTHROUGH_ON] = "on", NULL};
 
 /* Each setter returns whether the value is good. */
 
-static bool set_policy(struct options *options, const char *value)
-{
-	options->engine.policy = policy_find(value);
-	return options->engine.policy;
-}
-
-static bool set_idle(struct options *options, const char *value)
-{
-	return !units_parse_duration(value, &options->engine.idle_s) && options->engine.idle_s >= 0.01;
-}
-
 static bool set_hung(struct options *options, const char *value)
 {
 	return !units_parse_duration(value, &options->engine.hung_s) && options->engine.hung_s >= 0.1 &&
 	       options->engine.hung_s <= 86400;
-}
-
-static bool set_bandwidth(struct options *options, const char *value)
-{
-	return !units_parse_size(value, &options->engine.bandwidth) && options->engine.bandwidth > 0;
-}
-
-static bool set_beta(struct options *options, const char *value)
-{
-	return !units_parse_number(value, &options->engine.beta) && options->engine.beta > 0 &&
-	       options->engine.beta < 1;
 }
 
 static bool set_speedup(struct options *options, const char *value)
@@ -97,20 +73,11 @@ static bool set_speedup(struct options *options, const char *value)
 	       options->speedup <= MAX_SPEEDUP;
 }
 
-/* The index of `value` in `words`, which ends with NULL; or -1. */
-static int find_word(const char *value, const char *const *words)
-{
-	for (int i = 0; words[i]; i++)
-		if (!strcmp(value, words[i]))
-			return i;
-	return -1;
-}
-
 static bool set_power(struct options *options, const char *value)
 {
 	struct drive_config *drive = &options->engine.drive;
 	if (strncmp(value, EXEC_PREFIX, strlen(EXEC_PREFIX)) != 0) {
-		int method = find_word(value, options_methods);
+		int method = text_find_word(value, options_methods);
 		drive->method = (enum drive_method)MAX(method, 0);
 		return method >= 0;
 	}
@@ -135,96 +102,30 @@ static bool set_trace(struct options *options, const char *value)
 	return true;
 }
 
-static bool set_spin_ups(struct options *options, const char *value)
-{
-	int64_t count;
-	if (units_parse_integer(value, &count) || count < 1 || count > GOVERNOR_MAX_BUDGET)
-		return false;
-	options->engine.spin_up_budget = (int)count;
-	return true;
-}
-
-static bool set_spin_down(struct options *options, const char *value)
-{
-	options->engine.plain_timer = !strcmp(value, "timer");
-	return options->engine.plain_timer || !strcmp(value, "index");
-}
-
-static bool set_extended(struct options *options, const char *value)
-{
-	int64_t count;
-	if (units_parse_integer(value, &count) || count < 1 || count > INT_MAX)
-		return false;
-	options->engine.extended_disks = (int)count;
-	return true;
-}
-
-static bool set_replicas(struct options *options, const char *value)
-{
-	int kind = find_word(value, options_replicas);
-	options->engine.replicas = (enum policy_replicas)MAX(kind, 0);
-	options->replicas_given = true;
-	return kind >= 0;
-}
-
-static bool set_redirect(struct options *options, const char *value)
-{
-	options->engine.hand_off = !strcmp(value, "awake");
-	options->engine.redirect = options->engine.hand_off || !strcmp(value, "on");
-	return options->engine.redirect || !strcmp(value, "off");
-}
-
-static bool set_active_watts(struct options *options, const char *value)
-{
-	return !units_parse_number(value, &options->engine.energy.active_w) &&
-	       options->engine.energy.active_w <= MAX_ENERGY;
-}
-
-static bool set_standby_watts(struct options *options, const char *value)
-{
-	return !units_parse_number(value, &options->engine.energy.standby_w);
-}
-
-static bool set_spin_up_joules(struct options *options, const char *value)
-{
-	return !units_parse_number(value, &options->engine.energy.spin_up_j) &&
-	       options->engine.energy.spin_up_j <= MAX_ENERGY;
-}
-
 static bool set_passthrough(struct options *options, const char *value)
 {
-	int mode = find_word(value, options_passthrough);
+	int mode = text_find_word(value, options_passthrough);
 	options->engine.passthrough = (enum passthrough_mode)MAX(mode, 0);
 	return mode >= 0;
 }
 
+/* Those that only a mount can give. */
 static const struct {
 	const char *name;
 	bool (*set)(struct options *options, const char *value);
 	const char *expected;
 } settings[] = {
-	{"policy", set_policy, POLICY_NAMES},
-	{"idle", set_idle, "a duration above zero, such as 600, 15m or 1h30m"},
 	{"hung", set_hung, "a duration from 100ms to 1d, such as 30s or 2m"},
-	{"bandwidth", set_bandwidth, "a size above zero, such as 180MB"},
-	{"beta", set_beta, "a number between 0 and 1"},
 	{"speedup", set_speedup, "a number from 1 to 1000000"},
 	{"power", set_power, "auto, ata, scsi, none, or exec: and the path of a program that can be run"},
-	{"spinups", set_spin_ups, "a whole number from 1 to " TEXT_OF(GOVERNOR_MAX_BUDGET)},
-	{"spindown", set_spin_down, "index or timer"},
-	{"extended", set_extended, "a number of disks above zero"},
-	{"replicas", set_replicas, "hot, overload or off"},
-	{"redirect", set_redirect, "on, awake or off"},
 	{"trace", set_trace, "the path of a file"},
-	{"active_watts", set_active_watts, "a number"},
-	{"standby_watts", set_standby_watts, "a number"},
-	{"spinup_joules", set_spin_up_joules, "a number"},
 	{"passthrough", set_passthrough, "auto, on or off"},
 };
 
 static int refuse_unknown(const char *option, struct error *error)
 {
 	struct suggestion suggestion = {.typed = option};
+	tunables_offer(&suggestion);
 	for (size_t i = 0; i < COUNT_OF(settings); i++)
 		suggest_offer(&suggestion, settings[i].name);
 	flags_offer(&suggestion);
@@ -232,19 +133,33 @@ static int refuse_unknown(const char *option, struct error *error)
 	                 suggest_hint(&suggestion, "; see lullfs --help").text);
 }
 
+static int refuse_value(const char *name, const char *value, const char *expected, struct error *error)
+{
+	return error_set(error, -EINVAL, "bad value '%s' for mount option %s: expected %s%s", value, name, expected,
+	                 suggest_from_list(value, expected).text);
+}
+
+static int give_tunable(struct options *options, const struct tunable *tunable, const char *value, struct error *error)
+{
+	if (!tunable->set(&options->engine, value))
+		return refuse_value(tunable->name, value, tunable->expected, error);
+	if (json_object_set_new(options->given, tunable->name, json_string_nocheck(value)))
+		return error_set_errno(error, -ENOMEM, "mount options");
+	return 0;
+}
+
 static int apply_option(struct options *options, const char *option, struct error *error)
 {
 	size_t length = strcspn(option, "=");
 	const char *value = option + length + (option[length] == '=');
-	for (size_t i = 0; i < COUNT_OF(settings); i++) {
-		if (strlen(settings[i].name) != length || strncmp(option, settings[i].name, length) != 0)
-			continue;
-		if (settings[i].set(options, value))
-			return 0;
-		return error_set(error, -EINVAL, "bad value '%s' for mount option %s: expected %s%s", value,
-		                 settings[i].name, settings[i].expected,
-		                 suggest_from_list(value, settings[i].expected).text);
-	}
+	const struct tunable *tunable = tunables_find(option);
+	if (tunable)
+		return give_tunable(options, tunable, value, error);
+	for (size_t i = 0; i < COUNT_OF(settings); i++)
+		if (text_has_name(option, settings[i].name))
+			return settings[i].set(options, value)
+			               ? 0
+			               : refuse_value(settings[i].name, value, settings[i].expected, error);
 	int err = flags_apply(options, option, error);
 	if (err != -ENOENT)
 		return err;
@@ -309,7 +224,8 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 	const struct arguments arguments =
 		helper ? (struct arguments){argc, argv, "fnsvN:o:t:", helper_known, helper_usage}
 		       : (struct arguments){argc, argv, "fo:", known, usage};
-	*options = (struct options){.helper = helper, .engine = engine_default_config(), .speedup = 1};
+	*options = (struct options){
+		.helper = helper, .engine = engine_default_config(), .given = json_object(), .speedup = 1};
 	options->engine.passthrough = PASSTHROUGH_AUTO;
 
 	/* As on ext4, what root mounts honours set-id bits and device files. libfuse would turn both off. */
@@ -323,13 +239,10 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 	}
 	if (!err)
 		err = check_passthrough(options, error);
+	if (!err) /* once more, in their own order */
+		err = tunables_apply(options->given, &options->engine, error);
 	if (err)
 		return err;
-	if (options->engine.energy.active_w <= options->engine.energy.standby_w)
-		return error_set(error, -EINVAL, "active_watts (%g) must be above standby_watts (%g)",
-		                 options->engine.energy.active_w, options->engine.energy.standby_w);
-	if (!options->replicas_given)
-		options->engine.replicas = policy_replicas(options->engine.policy);
 	if (argc - optind != 2)
 		return error_set(error, -EINVAL, "expected STATE_DIR and MOUNTPOINT; see lullfs --help");
 	options->state_dir = argv[optind];
@@ -339,6 +252,7 @@ int options_parse(struct options *options, int argc, char **argv, struct error *
 
 void options_free(struct options *options)
 {
+	json_decref(options->given);
 	free(options->fuse);
 	free(options->program);
 	free(options->trace);

@@ -4,6 +4,8 @@
 #include "base/mounts.h"
 #include "fs/engine/engine.h"
 
+#include <jansson.h>
+
 #define OPTIONS_HELPER_NAME "mount." MOUNTS_TYPE
 
 struct options {
@@ -18,17 +20,16 @@ struct options {
 	const char *mount_namespace;
 	bool done; /* --help or --version was answered */
 	struct engine_config engine;
-	bool replicas_given; /* otherwise the policy decides */
-	bool sync;           /* every write is to be synced */
-	char *program;       /* of power=exec: */
-	char *trace;         /* the absolute path of trace=, or NULL */
+	json_t *given; /* the text of each tunable that is, by name */
+	bool sync;     /* every write is to be synced */
+	char *program; /* of power=exec: */
+	char *trace;   /* the absolute path of trace=, or NULL */
 	double speedup;
 	char *fuse; /* the options that libfuse and the kernel take, separated by commas */
 };
 
-/* The values of power=, replicas= and passthrough=, by their enums. Each list ends with NULL. */
+/* The values of power= and passthrough=, by their enums. Each list ends with NULL. */
 extern const char *const options_methods[];
-extern const char *const options_replicas[];
 extern const char *const options_passthrough[];
 
 /* The caller frees the options, after a failure too. */

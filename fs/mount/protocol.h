@@ -4,7 +4,9 @@
  * private to one version of lullfs.
  *
  * A request has "command", and each flag that was given under its name, such as "json". A file is given by "ino", a
- * disk by the "disk_device" and "disk_ino" of its directory, and a terminal by "columns" and "rows".
+ * disk by the "disk_device" and "disk_ino" of its directory, or else by its path or number in hexadecimal as "disk",
+ * and a terminal by "columns" and "rows". "changes" is as for settings_change. A drain's request with "look" only asks
+ * how far it is.
  */
 #pragma once
 

@@ -21,6 +21,7 @@ int render_pool(struct engine *engine, renderer *render, struct blob *text);
 void render_overview(const struct report *report, FILE *out);
 int render_overview_rows(const struct report *report);
 
+json_t *render_drain_json(const struct drain_report *drain);
 json_t *render_move_json(const struct move_report *move);
 
 void render_scrub(const struct engine *engine, const struct scrub_report *report, FILE *out);

@@ -9,7 +9,7 @@
 
 #define WHOLE(value) ((json_int_t)(value))
 
-static json_t *drain_json(const struct drain_report *drain)
+json_t *render_drain_json(const struct drain_report *drain)
 {
 	if (drain->state == DRAIN_NONE)
 		return json_null();
@@ -39,7 +39,7 @@ static json_t *disk_json(const struct disk_report *disk)
 	                         disk->read_index, "write_index", disk->write_index);
 	json_t *own = json_pack("{sI sf sf sf so}", "bandwidth", WHOLE(disk->bandwidth), "active_watts",
 	                        disk->energy.active_w, "standby_watts", disk->energy.standby_w, "spin_up_joules",
-	                        disk->energy.spin_up_j, "drain", drain_json(&disk->drain));
+	                        disk->energy.spin_up_j, "drain", render_drain_json(&disk->drain));
 	int failures = json_object_update_new(object, power);
 	failures |= json_object_update_new(object, own);
 	if (json_object_update_new(object, more) || failures)

@@ -7,6 +7,7 @@
 #include "base/version.h"
 #include "fs/mount/attention.h"
 #include "fs/mount/options.h"
+#include "fs/mount/tunables.h"
 
 #define NUMBER(value) units_integer((int64_t)(value)).text
 #define SIZE(bytes) units_size((int64_t)(bytes)).text
@@ -215,10 +216,10 @@ int render_config(const struct report *report, FILE *out)
 	          config->drive.method == DRIVE_EXEC ? config->drive.program : options_methods[config->drive.method]);
 	TABLE_ROW(&table, "hung", DURATION(config->hung_s > 0 ? config->hung_s : ENGINE_DEFAULT_HUNG_S));
 	TABLE_ROW(&table, "query", config->drive.no_query ? "no" : "yes");
-	TABLE_ROW(&table, "spindown", config->plain_timer ? "timer" : "index");
+	TABLE_ROW(&table, "spindown", tunables_find("spindown")->show(config).text);
 	TABLE_ROW(&table, "spinups", NUMBER(config->spin_up_budget));
-	TABLE_ROW(&table, "replicas", options_replicas[config->replicas]);
-	TABLE_ROW(&table, "redirect", !config->redirect ? "off" : config->hand_off ? "awake" : "on");
+	TABLE_ROW(&table, "replicas", tunables_find("replicas")->show(config).text);
+	TABLE_ROW(&table, "redirect", tunables_find("redirect")->show(config).text);
 	TABLE_ROW(&table, "passthrough", options_passthrough[config->passthrough]);
 	TABLE_ROW(&table, "speedup", units_decimal(report->speedup, 1).text);
 	return table_finish(&table, out);

@@ -2,7 +2,6 @@
 
 #include "base/cleanup.h"
 #include "base/log.h"
-#include "fs/engine/attributes.h"
 #include "fs/mount/operations.h"
 #include "fs/mount/port.h"
 #include "fs/mount/setid.h"

@@ -17,6 +17,7 @@ static struct {
 	char root[PATH_MAX / 2];
 	struct clock clock;
 	struct engine *engine;
+	struct service service;
 	struct file *file;
 	struct stat disk;
 } pool;
@@ -31,13 +32,14 @@ static int remove_one(const char *path, UNUSED const struct stat *status, UNUSED
 static void remove_pool(void)
 {
 	engine_close_file(pool.engine, pool.file, false);
+	settings_close(&pool.service.settings);
 	engine_close(pool.engine);
 	nftw(pool.root, remove_one, 16, FTW_DEPTH | FTW_PHYS);
 }
 
 static void make_pool(void)
 {
-	char paths[3][PATH_MAX];
+	static char paths[3][PATH_MAX];
 	const char *temporary = getenv("TMPDIR");
 	snprintf(pool.root, sizeof(pool.root), "%s/lullfs-fuzz-XXXXXX", temporary ? temporary : "/tmp");
 	bool made = mkdtemp(pool.root);
@@ -48,7 +50,7 @@ static void make_pool(void)
 
 	struct engine_config config = engine_default_config();
 	config.drive.method = DRIVE_NONE;
-	clock_init(&pool.clock, 1);
+	clock_init(&pool.clock, 1000); /* so that no setting makes a move slow */
 	struct error error;
 	struct inode inode;
 	if (!made ||
@@ -59,12 +61,17 @@ static void make_pool(void)
 	    engine_open_file(pool.engine, inode.ino, &pool.file) ||
 	    engine_write(pool.engine, &client.caller, pool.file, CONTENTS, sizeof(CONTENTS), 0) != sizeof(CONTENTS))
 		abort();
+	json_auto_t *given = json_object();
+	pool.service =
+		(struct service){.engine = pool.engine, .mount_point = "/"}; /* so that no directory can be added */
+	if (settings_open(&pool.service.settings, pool.engine, paths[0], given, &error))
+		abort();
 	atexit(remove_pool);
 }
 
 static void ask(const char *request, size_t size)
 {
-	AUTO_FREE char *text = commands_answer(pool.engine, &client, request, size);
+	AUTO_FREE char *text = commands_answer(&pool.service, &client, request, size);
 	json_auto_t *answer = json_loads(text, 0, NULL);
 	bool refused = json_string_length(json_object_get(answer, "error")) > 0;
 	assert(refused || (json_is_string(json_object_get(answer, "output")) && size <= PROTOCOL_MAX_REQUEST_BYTES));

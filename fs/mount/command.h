@@ -1,0 +1,28 @@
+/* What the files that carry out lullctl's commands share. */
+#pragma once
+
+#include "fs/mount/commands.h"
+
+#include <stdio.h>
+
+struct command {
+	const struct service *service;
+	struct engine *engine;
+	const struct client *client;
+	const json_t *request;
+	bool json;
+	FILE *out;
+	struct error *error;
+	bool *output_stands; /* although the command fails */
+};
+
+bool command_has_flag(const struct command *command, const char *name);
+/* Both take the reference. */
+int command_print_json(const struct command *command, json_t *value);
+json_t *command_with_disk(const struct command *command, json_t *object, int disk);
+
+int command_add(const struct command *command);
+int command_drain(const struct command *command);
+int command_remove(const struct command *command);
+int command_config(const struct command *command);
+int command_change_settings(const struct command *command);
