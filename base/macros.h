@@ -11,3 +11,6 @@
 #define KIB 1024LL
 #define MIB (1024 * KIB)
 #define GIB (1024 * MIB)
+
+#define HOUR_S 3600.0
+#define DAY_S 86400.0

@@ -4,7 +4,6 @@
 
 #include <math.h>
 
-#define DAY_S 86400.0
 /* The paper's w: how slowly the indices forget. */
 #define MEMORY 3.0
 /* A write could have been redirected, so it counts for less than a read. */

@@ -12,7 +12,7 @@
 /* As long as written data waits to be settled. */
 #define PERIOD_S 30.0
 /* Work that fails is not tried again sooner, or it would keep the disk awake for good. */
-#define RETRY_DELAY_S 3600.0
+#define RETRY_DELAY_S HOUR_S
 /* Of a new base, at one time: about a second's work. */
 #define SLICE_BYTES (16 * MIB)
 /* A base of no more than so many fits in a slice. */

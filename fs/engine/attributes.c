@@ -12,8 +12,6 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#define DAY_S 86400
-
 int engine_get_attributes(struct engine *engine, int64_t ino, struct inode *inode)
 {
 	CATALOG_GUARD(engine->catalog);
@@ -30,7 +28,7 @@ void attributes_note_access(struct engine *engine, int64_t ino)
 	if (engine->config->read_only || engine->config->no_atime || engine_get_attributes(engine, ino, &inode))
 		return;
 	if (timespec_after(inode.atime, inode.mtime) && timespec_after(inode.atime, inode.ctime) &&
-	    inode.atime.tv_sec > now.tv_sec - DAY_S)
+	    inode.atime.tv_sec > now.tv_sec - (time_t)DAY_S)
 		return;
 
 	int err = catalog_begin(engine->catalog);

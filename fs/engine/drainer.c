@@ -22,7 +22,7 @@
 #define PERIOD_S 60.0
 #define LEAST_PERIOD_REAL_S 0.1
 /* A drain that has stalled is tried at growing intervals, so that the disks can sleep in between. */
-#define LAST_RETRY_S (6 * 3600.0)
+#define LAST_RETRY_S (6 * HOUR_S)
 /* Clients can undo a round's work on a file, by changing it at the wrong moment. */
 #define FRUITLESS_ROUNDS 3
 

@@ -22,7 +22,7 @@
 /* The longest that a change of names waits to become durable, as with ext4's journal. */
 #define COMMIT_PERIOD_S 5.0
 #define LEAST_COMMIT_PERIOD_REAL_S 0.5
-#define SAVE_PERIOD_S (6 * 3600.0)
+#define SAVE_PERIOD_S (6 * HOUR_S)
 
 struct engine_config engine_default_config(void)
 {

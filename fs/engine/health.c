@@ -18,10 +18,10 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#define FAILING_S 3600.0
+#define FAILING_S HOUR_S
 /* A disk that is there and does not work is tried at growing intervals, so that it can sleep in between. */
 #define FIRST_RETRY_S 30.0
-#define LAST_RETRY_S (6 * 3600.0)
+#define LAST_RETRY_S (6 * HOUR_S)
 #define PAUSE_US 100000
 
 void health_pause(void)

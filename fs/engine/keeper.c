@@ -26,7 +26,7 @@
 /* When the kernel would write the data back by itself. */
 #define SETTLE_DELAY_S 30.0
 /* Work that fails is not tried again sooner, or it would keep the disk awake for good. */
-#define RETRY_DELAY_S 3600.0
+#define RETRY_DELAY_S HOUR_S
 #define BATCH_COPIES 256
 
 static const struct caller keeper = {.operation = "sync", .own_work = true};

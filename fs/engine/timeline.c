@@ -15,8 +15,8 @@
 #define FILE_NAME "timeline.json"
 #define MOST_FILE_BYTES (64 * MIB)
 /* The most that a crash loses: after a disk was woken, and otherwise. */
-#define EVENTFUL_PERIOD_S 3600.0
-#define QUIET_PERIOD_S (6 * 3600.0)
+#define EVENTFUL_PERIOD_S HOUR_S
+#define QUIET_PERIOD_S (6 * HOUR_S)
 
 struct timeline {
 	double origin_s; /* where the engine's clock has its 0 on the week's axis */

@@ -6,7 +6,6 @@
 #include <math.h>
 #include <string.h>
 
-#define HOUR_S 3600.0
 #define YEAR_S (365 * DAY_S)
 #define MOST_DISKS 1e5
 #define MOST_VNODES 2e6

@@ -7,7 +7,6 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define DAY_S 86400.0
 /* Loads are worked out at the multiples of this time, and run in straight lines between them. */
 #define SCENARIO_KNOT_S 600.0
 

@@ -7,8 +7,6 @@
 
 #define PAUSE_S 45.0
 #define LONG_S 300.0
-#define HOUR_S 3600.0
-#define DAY_S 86400.0
 #define FILE_BYTES (100 * MIB)
 
 static int heat_setup(void **state)

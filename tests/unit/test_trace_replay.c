@@ -7,7 +7,6 @@
 
 #define MB 1000000LL
 #define SEEK_S 0.012
-#define HOUR_S 3600.0
 
 struct bench {
 	struct trace trace;

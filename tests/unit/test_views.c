@@ -9,8 +9,6 @@
 #include <string.h>
 
 #define MOST_DISKS 60
-#define HOUR_S 3600.0
-#define DAY_S 86400.0
 #define START_S (500000 * HOUR_S)
 #define NOW 1800000000
 #define LONG_PATH "/srv/dev-disk-by-uuid-0f8fad5b-d9cb-469f-a165-70867728950e/a/rather/long/way/down/to/the/data"

@@ -20,7 +20,6 @@
 #define LETTER_WIDTH 7.5
 
 #define MOST_POINTS 330
-#define DAY_S 86400.0
 
 /* How the values of several intervals make one. */
 enum merge {

@@ -7,8 +7,6 @@
 #include <stdio.h>
 
 #define MINUTE_S 60.0
-#define HOUR_S 3600.0
-#define DAY_S 86400.0
 #define DAYS 7
 #define MB 1000000LL
 

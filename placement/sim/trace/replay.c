@@ -6,7 +6,6 @@
 
 #include <string.h>
 
-#define DAY_S 86400.0
 /* By then every forecast has run out, and every budget is whole again. */
 #define QUIET_S (2 * DAY_S)
 /* With more, the lines of a chart hide each other. */

@@ -3,7 +3,6 @@
 #include "placement/governor.h"
 #include "placement/policy.h"
 
-#define DAY_S 86400.0
 #define RESERVE_SHARE 0.01
 #define AT(field) offsetof(struct shape, field)
 

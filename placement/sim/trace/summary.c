@@ -8,7 +8,6 @@
 #include <inttypes.h>
 #include <math.h>
 
-#define DAY_S 86400.0
 #define EXPLAINED_LINES 20
 
 struct figures {
