@@ -41,7 +41,7 @@ int adoption_begin_scan(struct catalog *catalog)
 	if (!err && step == ADOPTION_NONE)
 		err = sql_script(catalog, tables);
 	if (!err)
-		err = sql_script(catalog, "PRAGMA cache_size = -32000; DELETE FROM adoption_directories;"
+		err = sql_script(catalog, "DELETE FROM adoption_directories;"
 		                          "DELETE FROM adoption_items; DELETE FROM adoption_links;"
 		                          "UPDATE adoption_conflicts SET item = 0;");
 	if (err)
@@ -82,8 +82,7 @@ int adoption_end_scan(struct catalog *catalog)
 		return err;
 	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
 		catalog->sequences[i].limit = catalog->sequences[i].next;
-	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
-	               SQL_INT(catalog->sequences[SEQUENCE_INO].next), SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
+	return sql_put_limits(catalog, 0);
 }
 
 int adoption_finish(struct catalog *catalog)

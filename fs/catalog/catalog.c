@@ -124,8 +124,7 @@ static int release_numbers(struct catalog *catalog)
 {
 	if (catalog->sequences[SEQUENCE_INO].limit == catalog->sequences[SEQUENCE_INO].next)
 		return 0;
-	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
-	               SQL_INT(catalog->sequences[SEQUENCE_INO].next), SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
+	return sql_put_limits(catalog, 0);
 }
 
 static int publish(struct catalog *catalog, int staged_fd)

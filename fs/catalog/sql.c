@@ -159,6 +159,13 @@ int sql_script(struct catalog *catalog, const char *script)
 	return to_errno(catalog->db, sqlite3_exec(catalog->db, script, NULL, NULL, NULL));
 }
 
+int sql_put_limits(struct catalog *catalog, int64_t spare)
+{
+	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
+	               SQL_INT(catalog->sequences[SEQUENCE_INO].next + spare),
+	               SQL_INT(catalog->sequences[SEQUENCE_COPY].next + spare));
+}
+
 void sql_limit_log(struct catalog *catalog, int64_t bytes)
 {
 	catalog->thrift.most_log_pages =

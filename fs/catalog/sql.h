@@ -102,6 +102,8 @@ char *query_duplicate(struct query *query, size_t *size);
 
 /* Runs a script of statements that take no arguments. */
 int sql_script(struct catalog *catalog, const char *script);
+/* Stores limits that leave each sequence `spare` numbers. */
+int sql_put_limits(struct catalog *catalog, int64_t spare);
 /* Has the log emptied at about this size, and at CATALOG_LOG_BYTES at the latest. */
 void sql_limit_log(struct catalog *catalog, int64_t bytes);
 void sql_forget_statements(struct catalog *catalog);

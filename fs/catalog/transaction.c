@@ -74,9 +74,7 @@ static void reserve_numbers(struct catalog *catalog)
 	if (!low)
 		return;
 
-	if (EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
-	            SQL_INT(catalog->sequences[SEQUENCE_INO].next + RESERVATION),
-	            SQL_INT(catalog->sequences[SEQUENCE_COPY].next + RESERVATION)))
+	if (sql_put_limits(catalog, RESERVATION))
 		return;
 	catalog->commit_count++;
 	if (sync_log(catalog))
@@ -103,8 +101,7 @@ int catalog_skip_numbers(struct catalog *catalog, const int64_t least[static SEQ
 {
 	for (size_t i = 0; i < SEQUENCE_COUNT; i++)
 		catalog->sequences[i].limit = catalog->sequences[i].next = MAX(catalog->sequences[i].next, least[i]);
-	return EXECUTE(catalog, "UPDATE pool SET ino_limit = ?, copy_limit = ?",
-	               SQL_INT(catalog->sequences[SEQUENCE_INO].next), SQL_INT(catalog->sequences[SEQUENCE_COPY].next));
+	return sql_put_limits(catalog, 0);
 }
 
 /* Without memory it could not be compiled when it is needed, and readers would see what was never committed. */
@@ -144,9 +141,9 @@ int catalog_end(struct catalog *catalog, int err)
 		err = EXECUTE(catalog, "COMMIT", SQL_NONE);
 	if (!err && sqlite3_total_changes64(catalog->db) != catalog->changes_at_begin)
 		catalog->commit_count++;
-	/* After some errors SQLite has rolled back by itself. */
 	if (err)
 		thrift_pause(&catalog->thrift);
+	/* After some errors SQLite has rolled back by itself. */
 	if (!sqlite3_get_autocommit(catalog->db))
 		EXECUTE(catalog, rollback, SQL_NONE);
 	if (err)

@@ -1,7 +1,6 @@
-/* Adding a disk, and telling which one a name means. */
+/* Adding a disk. */
 #include "base/io.h"
 #include "base/log.h"
-#include "base/units.h"
 #include "fs/disk/candidate.h"
 #include "fs/disk/dissolve.h"
 #include "fs/disk/tree_adopt.h"
@@ -16,33 +15,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static struct member *find_by_path(const struct engine *engine, const char *path)
-{
-	for (size_t i = 0; path && i < engine->member_count; i++)
-		if (!engine->members[i].removed && !strcmp(engine->members[i].path, path))
-			return &engine->members[i];
-	return NULL;
-}
-
-/* The name as it stands comes first: to resolve it would wait for a disk that hangs. */
-int engine_name_disk(const struct engine *engine, const char *name, struct error *error)
-{
-	int64_t number;
-	bool is_number = !units_parse_integer(name, &number) && number <= INT_MAX;
-	const struct member *member = is_number ? members_find(engine, (int)number) : find_by_path(engine, name);
-	AUTO_FREE char *resolved = member || is_number ? NULL : realpath(name, NULL);
-	if (resolved)
-		member = find_by_path(engine, resolved);
-	if (member && !member->removed)
-		return member->id;
-	return error_set(error, -ENOENT, "%s is not a disk of this pool; lullctl status lists the disks", name);
-}
-
 static int check_apart(const struct engine *engine, const char *path, const char *mount_point, struct error *error)
 {
 	if (io_directory_within(path, mount_point) || io_directory_within(mount_point, path))
 		return error_set(error, -EINVAL, "disk %s is inside the pool, or the pool is mounted inside it", path);
-	const struct member *known = find_by_path(engine, path);
+	const struct member *known = members_find_by_path(engine, path);
 	if (known && member_is_present(known))
 		return error_set(error, -EEXIST, "disk %s is in the pool already", path);
 	if (known)

@@ -5,9 +5,9 @@
 #include "fs/engine/drainer.h"
 
 #include "base/log.h"
-#include "fs/catalog/entries.h"
 #include "fs/engine/drain_plan.h"
 #include "fs/engine/evacuation.h"
+#include "fs/engine/identify.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/roster.h"
@@ -165,10 +165,8 @@ int drainer_rehome(struct member *member)
 static int explain(struct engine *engine, const struct obstacle *obstacle, struct error *error)
 {
 	AUTO_FREE char *path = NULL;
-	pthread_mutex_lock(catalog_mutex(engine->catalog));
 	if (obstacle->ino)
-		entries_path(engine->catalog, obstacle->ino, NULL, &path);
-	pthread_mutex_unlock(catalog_mutex(engine->catalog));
+		engine_find_path(engine, obstacle->ino, &path);
 	const char *file = path ? path : "a file without a name";
 
 	switch (obstacle->ino ? obstacle->err : 0) {

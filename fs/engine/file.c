@@ -9,6 +9,7 @@
 #include "fs/engine/vnodes.h"
 
 #include <stdatomic.h>
+#include <utlist.h>
 
 struct file *file_lock(struct file *file, bool exclusive)
 {
@@ -161,6 +162,14 @@ int file_end_transaction(struct file *file, int err)
 	file->copies = copies;
 	file->copy_count = count;
 	return 0;
+}
+
+void file_fail_mirrors(struct file *file)
+{
+	GUARD(&file->mirror_lock);
+	struct mirror *mirror;
+	LL_FOREACH(file->mirrors, mirror)
+		mirror->err = -EAGAIN;
 }
 
 void file_set_written(struct file *file, bool writing, int64_t size, int64_t bytes, struct timespec written_at)

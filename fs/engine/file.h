@@ -128,6 +128,8 @@ void file_apply_written(const struct file *file, struct inode *inode);
 
 int file_flush_locked(struct file *file);
 int file_sync_contents_locked(struct file *file, const struct caller *caller);
+/* Tells the copies that are being made that they have missed a change. */
+void file_fail_mirrors(struct file *file);
 void file_set_written(struct file *file, bool writing, int64_t size, int64_t bytes, struct timespec written_at);
 
 /* catalog_end for a transaction that changed the file's copies. Pointers to them are invalid after it. */

@@ -16,6 +16,12 @@ bool opening_writes(const struct opening *opening)
 	return (opening->flags & O_ACCMODE) != O_RDONLY;
 }
 
+/* Only such a handle can map the file. */
+static bool opening_reads(const struct opening *opening)
+{
+	return (opening->flags & O_ACCMODE) != O_WRONLY;
+}
+
 void engine_forgo_passthrough(struct engine *engine)
 {
 	engine->passthrough = PASSTHROUGH_OFF;
@@ -29,11 +35,11 @@ static int begin(struct file *file, const struct caller *caller, const struct op
 	if (!err)
 		err = MIN(file_access_best_copy(file, file_choose_copy_to_read, &copy, caller), 0);
 	/* Without leases there would be no telling when a mapping is gone. */
-	if (!err && (opening->flags & O_ACCMODE) != O_WRONLY)
+	if (!err && opening_reads(opening))
 		err = MIN(backing_is_open_elsewhere(copy->fd), 0);
 	if (err)
 		return err;
-	if ((opening->flags & O_ACCMODE) != O_WRONLY)
+	if (opening_reads(opening))
 		load_expect_unseen_reads(copy->member);
 	return passthrough_begin(file, copy);
 }
@@ -52,7 +58,7 @@ static int let_kernel_write(struct file *file, const struct caller *caller, bool
 	if (!err)
 		err = passthrough_blind(file);
 	if (!err)
-		write_fail_mirrors(file);
+		file_fail_mirrors(file);
 	return err;
 }
 
@@ -98,7 +104,7 @@ static int add_handle(struct file *file, const struct caller *caller, const stru
 
 	passthrough->id = id;
 	passthrough->handles++;
-	passthrough->mappable |= (opening->flags & O_ACCMODE) != O_WRONLY;
+	passthrough->mappable |= opening_reads(opening);
 	passthrough->mappable_for_writing |= (opening->flags & O_ACCMODE) == O_RDWR;
 	if (begun && file->blind) {
 		int64_t promised_bytes = passthrough_promise(file);
@@ -160,7 +166,7 @@ int engine_open_handle(struct engine *engine, const struct caller *caller, int64
 	if (id <= 0)
 		return id;
 
-	if ((opening->flags & O_ACCMODE) != O_WRONLY && !(opening->flags & O_NOATIME))
+	if (opening_reads(opening) && !(opening->flags & O_NOATIME))
 		attributes_note_access(engine, ino);
 	/* The kernel syncs the copy for msync and O_SYNC, and does not tell. What it takes to find it must be durable.
 	 */

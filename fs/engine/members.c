@@ -1,7 +1,6 @@
 #include "fs/engine/members.h"
 
 #include "base/array.h"
-#include "base/io.h"
 #include "base/log.h"
 
 #include <stdatomic.h>
@@ -13,6 +12,14 @@ struct member *members_find(const struct engine *engine, int id)
 {
 	for (size_t i = 0; i < engine->member_count; i++)
 		if (engine->members[i].id == id)
+			return &engine->members[i];
+	return NULL;
+}
+
+struct member *members_find_by_path(const struct engine *engine, const char *path)
+{
+	for (size_t i = 0; path && i < engine->member_count; i++)
+		if (!engine->members[i].removed && !strcmp(engine->members[i].path, path))
 			return &engine->members[i];
 	return NULL;
 }
@@ -342,35 +349,4 @@ void members_close(struct engine *engine)
 	for (size_t i = 0; i < engine->member_count; i++)
 		member_close(&engine->members[i]);
 	free(engine->members);
-}
-
-int engine_check_mount_point(const struct engine *engine, const char *path, struct error *error)
-{
-	if (io_directory_within(engine->state_dir, path))
-		return error_set(error, -EINVAL, "mount point %s would hide the state directory %s", path,
-		                 engine->state_dir);
-	for (size_t i = 0; i < engine->member_count; i++) {
-		const char *disk = engine->members[i].path;
-		if (watch_is_hung(engine->members[i].watch))
-			continue;
-		if (io_directory_within(path, disk))
-			return error_set(error, -EINVAL, "mount point %s is inside disk %s", path, disk);
-		if (io_directory_within(disk, path))
-			return error_set(error, -EINVAL, "mount point %s would hide disk %s", path, disk);
-	}
-	return 0;
-}
-
-const char *engine_disk_path(const struct engine *engine, int disk)
-{
-	const struct member *member = members_find(engine, disk);
-	return member ? member->path : "";
-}
-
-int engine_find_disk(const struct engine *engine, uint64_t device, uint64_t inode)
-{
-	for (size_t i = 0; i < engine->member_count; i++)
-		if (member_is_present(&engine->members[i]) && disk_is_directory(engine->members[i].disk, device, inode))
-			return engine->members[i].id;
-	return -ENOENT;
 }

@@ -24,6 +24,8 @@ int members_keep_last_id(struct engine *engine, int id);
 
 /* NULL if the pool has had no such disk since the mount. */
 struct member *members_find(const struct engine *engine, int id);
+/* NULL if none that is in the pool has that path, or `path` is NULL. */
+struct member *members_find_by_path(const struct engine *engine, const char *path);
 /* Refuses one that has been removed, and a pool that is read-only. */
 int members_find_to_change(const struct engine *engine, int id, struct member **member, struct error *error);
 /* Refuses a label, found at `path`, that is of no disk of the pool. */

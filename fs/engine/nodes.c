@@ -7,7 +7,6 @@
 #include "fs/engine/passthrough.h"
 #include "fs/engine/room.h"
 
-#include <inttypes.h>
 #include <malloc.h>
 
 #define HASH_NONFATAL_OOM 1
@@ -136,7 +135,7 @@ static int purge_if_unused(struct engine *engine, const int64_t *inos, size_t co
 	if (room_make(engine, err))
 		err = try_purge(engine, inos, count);
 	if (err)
-		log_line(LOG_ERR, "cannot free inode %" PRId64 " until the next mount: %s", *inos, strerror(-err));
+		log_line(LOG_ERR, "cannot free %zu deleted inodes until the next mount: %s", count, strerror(-err));
 	return err;
 }
 

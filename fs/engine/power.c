@@ -3,7 +3,7 @@
 #include "base/array.h"
 #include "base/io.h"
 #include "base/log.h"
-#include "fs/catalog/entries.h"
+#include "fs/engine/identify.h"
 #include "fs/engine/members.h"
 #include "fs/engine/mover.h"
 #include "fs/engine/timeline.h"
@@ -103,9 +103,8 @@ static void name_process(struct wake_report *wake)
 
 static void name_file(struct engine *engine, int64_t ino, struct wake_report *wake)
 {
-	CATALOG_GUARD(engine->catalog);
 	AUTO_FREE char *path = NULL;
-	if (ino && !entries_path(engine->catalog, ino, NULL, &path))
+	if (ino && !engine_find_path(engine, ino, &path))
 		snprintf(wake->path, sizeof(wake->path), "%s", path);
 }
 

@@ -1,11 +1,11 @@
 #include "fs/engine/recovery.h"
 
 #include "base/log.h"
-#include "fs/catalog/entries.h"
 #include "fs/disk/errand.h"
 #include "fs/disk/pending.h"
 #include "fs/engine/age.h"
 #include "fs/engine/file.h"
+#include "fs/engine/identify.h"
 #include "fs/engine/keeper.h"
 #include "fs/engine/members.h"
 #include "fs/engine/namespace.h"
@@ -59,9 +59,8 @@ static void report_loss(const struct member *member, struct file *file, int64_t 
 	file->sync_err = -EIO;
 	file->lost_end = file->lost_end || size < file->size;
 
-	CATALOG_GUARD(member->engine->catalog);
 	AUTO_FREE char *path = NULL;
-	if (entries_path(member->engine->catalog, file->ino, NULL, &path))
+	if (engine_find_path(member->engine, file->ino, &path))
 		return;
 	if (size < file->size)
 		log_line(LOG_ERR, "disk %s came back with %" PRId64 " of the %" PRId64 " bytes of %s", member->path,
@@ -123,7 +122,7 @@ static int recover_locked(struct member *member, struct file *file, struct copy 
 	copy.unsettled = ledger_round(catalog);
 	if (seen == -ENOENT)
 		follow_absence(member, &inode, &copy);
-	else if (seen || file->blind) /* no keeper takes this mark off, so the next open looks again */
+	else if (seen || file->blind) /* the next open looks again, or the kernel is still writing */
 		copy.unsettled = COPY_WRITING;
 
 	err = inodes_put(catalog, &inode);

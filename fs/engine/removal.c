@@ -16,7 +16,6 @@
 #include "fs/engine/power.h"
 #include "fs/engine/roster.h"
 #include "fs/engine/space.h"
-#include "fs/engine/write.h"
 
 #include <string.h>
 
@@ -148,7 +147,7 @@ static int forget_copy(void *context, const struct copy *row)
 	struct copy forgotten = copy->row;
 	err = forget_in_catalog(file, &forgotten, &inode);
 	if (!err && !file->copy_count) {
-		write_fail_mirrors(file);
+		file_fail_mirrors(file);
 		file_set_written(file, false, inode.size, inode.bytes, (struct timespec){0});
 		file->sync_err = file->synced_count < file->change_count ? -EIO : file->sync_err;
 	}

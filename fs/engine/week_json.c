@@ -1,6 +1,7 @@
 #include "fs/engine/week_json.h"
 
 #include "base/array.h"
+#include "base/cleanup.h"
 #include "base/json.h"
 #include "base/macros.h"
 #include "base/text.h"
@@ -96,12 +97,8 @@ static int parse_track(struct week *week, json_t *object)
 
 static int parse_name(const char *hex, char name[WEEK_NAME_SIZE])
 {
-	size_t length = strspn(hex, "0123456789abcdef");
-	if (hex[length] || length % 2 || length / 2 >= WEEK_NAME_SIZE)
-		return -EINVAL;
-	for (size_t i = 0; i < length / 2; i++)
-		name[i] = (char)strtol((char[]){hex[2 * i], hex[2 * i + 1], '\0'}, NULL, 16);
-	return 0;
+	AUTO_FREE char *text = text_from_hex(hex);
+	return text && snprintf(name, WEEK_NAME_SIZE, "%s", text) < WEEK_NAME_SIZE ? 0 : -EINVAL;
 }
 
 static int parse_culprit(struct week *week, struct culprit_list *list, json_t *object)

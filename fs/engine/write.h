@@ -13,5 +13,3 @@ int write_begin(struct file *file, const struct caller *caller);
 int write_set_mtime(struct file *file, const struct caller *caller, struct timespec mtime);
 /* Gives that copy up again if nothing was written to it. */
 void write_drop_empty_copy(struct file *file);
-/* Tells the copies that are being made that they have missed a change. */
-void write_fail_mirrors(struct file *file);

@@ -6,6 +6,7 @@ import unittest
 from dataclasses import replace
 from pathlib import Path
 
+import chart
 import contents
 import disks
 import household
@@ -156,6 +157,12 @@ class Traces(WithFile):
                 tracefile.load(self.file_with(data), 5)
         with self.assertRaisesRegex(BenchError, "No such file"):
             tracefile.load(self.file_with(b"").with_name("missing"), 5)
+
+
+class Chart(unittest.TestCase):
+    def test_the_chart_in_the_readme_shows_the_figures_of_the_docs(self) -> None:
+        self.assertEqual(list(chart.read_figures((chart.DOCS / "energy.md").read_text())[1]), list(chart.LABELS))
+        self.assertEqual(chart.CHART.read_text(), chart.draw_from_docs())
 
 
 if __name__ == "__main__":
