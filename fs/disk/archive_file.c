@@ -3,6 +3,7 @@
 #include "base/cleanup.h"
 #include "base/io.h"
 #include "fs/disk/chore.h"
+#include "fs/disk/open.h"
 
 #include <endian.h>
 #include <fcntl.h>
@@ -11,7 +12,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define OPEN_FLAGS (O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC)
 #define HEADER_FORMAT "lullfs snapshot\nformat 2\npool %.32s\n"
 #define HEADER_MAX_SIZE 80
 /* Kept allocated beyond the end, so that a disk that has filled up still takes a few more changes. */
@@ -72,12 +72,9 @@ static int make_header(struct archive_file *file, const char *pool, char header[
 	return compute_checksum(header, (size_t)file->place.offset, &file->place.checksum);
 }
 
-/* Without O_NOATIME a read would write to the disk. Only the file's owner and root may ask for it. */
 static int open_regular(const struct disk *disk, const char *name, int access)
 {
-	AUTO_CLOSE int fd = check_fd(openat(disk_private_fd(disk), name, access | O_NOATIME | OPEN_FLAGS));
-	if (fd == -EPERM)
-		fd = check_fd(openat(disk_private_fd(disk), name, access | OPEN_FLAGS));
+	AUTO_CLOSE int fd = open_quietly(disk_private_fd(disk), name, access | FILE_FLAGS);
 	struct stat status;
 	if (fd < 0)
 		return fd == -ELOOP || fd == -EISDIR || fd == -ENXIO ? -EBADMSG : fd;
@@ -101,7 +98,7 @@ static void discard_descriptor(UNUSED const struct errand *errand, int64_t fd)
 
 static int64_t run_create(const struct errand *errand)
 {
-	int flags = O_RDWR | O_CREAT | O_EXCL | OPEN_FLAGS;
+	int flags = O_RDWR | O_CREAT | O_EXCL | FILE_FLAGS;
 	return check_fd(openat(disk_private_fd(errand->disk), ARCHIVE_STAGED_NAME, flags, 0600));
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/cleanup.h"
 #include "base/io.h"
+#include "fs/disk/open.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -10,7 +11,6 @@
 #include <sys/stat.h>
 #include <sys/uio.h>
 
-#define OPEN_FLAGS (O_NOFOLLOW | O_CLOEXEC | O_NONBLOCK)
 #define REFETCH_BYTES (128 * KIB)
 
 /* To callers -ETIMEDOUT means an errand that was given up, and is worth repeating. A filesystem's own is not. */
@@ -33,7 +33,7 @@ static int create_in_vnode(const struct disk *disk, const struct backing_name *n
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, true);
 	if (dir_fd < 0)
 		return dir_fd;
-	int flags = O_RDWR | O_CREAT | O_EXCL | O_NOATIME | OPEN_FLAGS;
+	int flags = O_RDWR | O_CREAT | O_EXCL | O_NOATIME | FILE_FLAGS;
 	return check_fd(openat(dir_fd, backing_filename(name).text, flags, 0600));
 }
 
@@ -45,21 +45,14 @@ int backing_create(const struct disk *disk, const struct backing_name *name)
 	return plain(fd);
 }
 
-/* Without O_NOATIME a read would write to the disk. Only the file's owner and root may ask for it. */
-static int open_quietly(int dir_fd, const char *filename, int access)
-{
-	int fd = check_fd(openat(dir_fd, filename, access | O_NOATIME | OPEN_FLAGS));
-	return fd == -EPERM ? check_fd(openat(dir_fd, filename, access | OPEN_FLAGS)) : fd;
-}
-
 int backing_open(const struct disk *disk, const struct backing_name *name)
 {
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, false);
 	if (dir_fd < 0)
 		return plain(dir_fd);
 	struct backing_filename filename = backing_filename(name);
-	int fd = open_quietly(dir_fd, filename.text, O_RDWR);
-	return plain(fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY) : fd);
+	int fd = open_quietly(dir_fd, filename.text, O_RDWR | FILE_FLAGS);
+	return plain(fd == -EROFS ? open_quietly(dir_fd, filename.text, O_RDONLY | FILE_FLAGS) : fd);
 }
 
 int backing_remove(const struct disk *disk, const struct backing_name *name)

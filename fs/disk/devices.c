@@ -4,6 +4,7 @@
 #include "base/cleanup.h"
 #include "base/text.h"
 #include "fs/disk/drive.h"
+#include "fs/disk/open.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -65,12 +66,6 @@ static DIR *open_listing(const char *directory, const char *name)
 	if (listing)
 		take_fd(&fd);
 	return listing;
-}
-
-static void close_listing(DIR **listing)
-{
-	if (*listing)
-		closedir(*listing);
 }
 
 static const char *next_name(DIR *listing)

@@ -3,6 +3,7 @@
 #include "base/cleanup.h"
 #include "base/io.h"
 #include "base/units.h"
+#include "fs/disk/open.h"
 #include "fs/disk/watch.h"
 
 #include <fcntl.h>
@@ -16,7 +17,6 @@
 #include <sys/statvfs.h>
 
 #define LABEL_NAME "label"
-#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 /* How long a filesystem that is not local gets to tell its free space. */
 #define SPACE_WAIT_S 1.0
 
@@ -56,12 +56,9 @@ static int open_root(const char *path)
 static int open_labelled(const char *path, struct label *label, struct error *error)
 {
 	AUTO_CLOSE int root_fd = open_root(path);
-	AUTO_CLOSE int private_fd =
-		root_fd < 0 ? root_fd : check_fd(openat(root_fd, DISK_PRIVATE_NAME, DIRECTORY_FLAGS));
+	AUTO_CLOSE int private_fd = root_fd < 0 ? root_fd : open_subdirectory(root_fd, DISK_PRIVATE_NAME);
 	AUTO_CLOSE int fd =
-		private_fd < 0
-			? private_fd
-			: check_fd(openat(private_fd, LABEL_NAME, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+		private_fd < 0 ? private_fd : check_fd(openat(private_fd, LABEL_NAME, O_RDONLY | FILE_FLAGS));
 	if (fd == -ENOENT)
 		return error_set(error, -ENOENT, "disk %s has no lullfs label; is it mounted?", path);
 
@@ -83,7 +80,7 @@ int disk_read_label(const char *path, struct label *label, struct error *error)
 
 static int fill_private(int root_fd, const struct label *label)
 {
-	AUTO_CLOSE int private_fd = check_fd(openat(root_fd, DISK_PRIVATE_NAME, DIRECTORY_FLAGS));
+	AUTO_CLOSE int private_fd = open_subdirectory(root_fd, DISK_PRIVATE_NAME);
 	if (private_fd < 0)
 		return private_fd;
 
@@ -165,7 +162,7 @@ static int attach(struct disk *disk, const char *path, struct error *error)
 	if (err == -EWOULDBLOCK)
 		return error_set(error, -EUSERS, "disk %s is already in use by a mounted pool", path);
 	if (!err) {
-		disk->vnodes_fd = check_fd(openat(disk->private_fd, DISK_VNODES_NAME, DIRECTORY_FLAGS));
+		disk->vnodes_fd = open_subdirectory(disk->private_fd, DISK_VNODES_NAME);
 		err = disk->vnodes_fd < 0 ? disk->vnodes_fd : identify(disk);
 	}
 	return err ? error_set_errno(error, err, "cannot open %s/" DISK_VNODES_PATH, path) : 0;
@@ -357,12 +354,12 @@ bool disk_has_unheard_failure(const struct disk *disk)
 
 static int open_directory(int parent_fd, const char *name, bool create)
 {
-	int fd = check_fd(openat(parent_fd, name, DIRECTORY_FLAGS));
+	int fd = open_subdirectory(parent_fd, name);
 	if (fd != -ENOENT || !create)
 		return fd;
 	if (mkdirat(parent_fd, name, 0700) && errno != EEXIST)
 		return last_error();
-	return check_fd(openat(parent_fd, name, DIRECTORY_FLAGS));
+	return open_subdirectory(parent_fd, name);
 }
 
 int disk_open_private(const struct disk *disk, const char *name, bool create)
@@ -401,8 +398,7 @@ int disk_sync_vnode(const struct disk *disk, int64_t vnode)
 int disk_sync_manifest(const struct disk *disk, int64_t vnode)
 {
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, vnode, false);
-	int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
-	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, DISK_MANIFEST_NAME, flags));
+	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, DISK_MANIFEST_NAME, O_RDONLY | FILE_FLAGS));
 	int err = sync_if_there(fd);
 	return err ? err : sync_if_there(dir_fd);
 }

@@ -3,6 +3,7 @@
 #include "base/cleanup.h"
 #include "fs/disk/archive_file.h"
 #include "fs/disk/chore.h"
+#include "fs/disk/open.h"
 #include "fs/disk/stamp.h"
 #include "fs/disk/tree_walk.h"
 
@@ -45,7 +46,7 @@ static int visit(void *context, const char *name)
 		inner.level = IN_VNODES;
 	else if (sweep->level != IN_VNODES)
 		return -ENOTEMPTY;
-	AUTO_CLOSE int fd = inner.dir_fd = openat(sweep->dir_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	AUTO_CLOSE int fd = inner.dir_fd = open_subdirectory(sweep->dir_fd, name);
 	int err = fd < 0 ? -ENOTEMPTY : tree_list(fd, visit, &inner);
 	return err || !sweep->removes ? err : check_call(unlinkat(sweep->dir_fd, name, AT_REMOVEDIR));
 }

@@ -4,6 +4,7 @@
 #include "base/array.h"
 #include "base/cleanup.h"
 #include "base/io.h"
+#include "fs/disk/open.h"
 
 #include <ctype.h>
 #include <fcntl.h>
@@ -165,11 +166,8 @@ int manifest_load(int fd, struct manifest *manifest)
 
 int manifest_read(const struct disk *disk, int64_t vnode, struct manifest *manifest)
 {
-	int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, vnode, false);
-	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, DISK_MANIFEST_NAME, flags | O_NOATIME));
-	if (fd == -EPERM)
-		fd = check_fd(openat(dir_fd, DISK_MANIFEST_NAME, flags));
+	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : open_quietly(dir_fd, DISK_MANIFEST_NAME, O_RDONLY | FILE_FLAGS);
 	struct stat status;
 	if (fd < 0)
 		return fd == -ENOENT || fd == -ELOOP ? 0 : fd;

@@ -2,6 +2,7 @@
 
 #include "base/cleanup.h"
 #include "base/units.h"
+#include "fs/disk/open.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -57,12 +58,6 @@ int pending_remove(const struct disk *disk, const struct backing_name *name)
 {
 	AUTO_CLOSE int dir_fd = disk_open_private(disk, DISK_PENDING_NAME, false);
 	return remove_mark(dir_fd, name);
-}
-
-static void close_listing(DIR **listing)
-{
-	if (*listing)
-		closedir(*listing);
 }
 
 /* Leaves `listing` NULL on a disk that has never had a mark. */

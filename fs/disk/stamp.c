@@ -5,6 +5,7 @@
 #include "base/units.h"
 #include "base/version.h"
 #include "fs/disk/chore.h"
+#include "fs/disk/open.h"
 #include "fs/disk/tree_walk.h"
 
 #include <fcntl.h>
@@ -60,7 +61,7 @@ static int64_t run_raise(const struct errand *errand)
 	int err = check_call(renameat(dir_fd, old_name, dir_fd, new_name));
 	if (err != -ENOENT)
 		return err;
-	AUTO_CLOSE int fd = openat(dir_fd, new_name, O_WRONLY | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600);
+	AUTO_CLOSE int fd = openat(dir_fd, new_name, O_WRONLY | O_CREAT | FILE_FLAGS, 0600);
 	return check_call(fd);
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/cleanup.h"
 #include "base/units.h"
+#include "fs/disk/open.h"
 #include "fs/disk/stamp.h"
 #include "fs/disk/tree_adopt.h"
 
@@ -9,7 +10,6 @@
 #include <string.h>
 #include <sys/xattr.h>
 
-#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 #define DEFAULT_ACL_XATTR "system.posix_acl_default"
 
 /* ext4 counts as free some blocks that not even root gets, so only a try can tell. */
@@ -46,7 +46,7 @@ static int open_plain(int dir_fd, const char *name)
 	int err = check_call(mkdirat(dir_fd, name, S_IRWXU));
 	if (err == -EEXIST && !(err = tree_stat(dir_fd, name, &status)))
 		err = S_ISDIR(status.stat.st_mode) ? check_call(fchmodat(dir_fd, name, S_IRWXU, 0)) : -ENOTDIR;
-	int fd = err ? err : check_fd(openat(dir_fd, name, DIRECTORY_FLAGS));
+	int fd = err ? err : open_subdirectory(dir_fd, name);
 	if (fd >= 0)
 		fremovexattr(fd, DEFAULT_ACL_XATTR);
 	return fd;
@@ -166,7 +166,7 @@ static int dress(int dir_fd, const char *name, const struct tree_file *file, boo
 
 int tree_builder_leave(struct tree_builder *builder, const char *name, const struct tree_file *file)
 {
-	int err = move_to(builder, check_fd(openat(builder->dir_fd, "..", DIRECTORY_FLAGS)));
+	int err = move_to(builder, open_subdirectory(builder->dir_fd, ".."));
 	return err ? err : dress(builder->dir_fd, name, file, true);
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/cleanup.h"
 #include "fs/disk/manifest.h"
+#include "fs/disk/open.h"
 #include "fs/disk/tree_adopt.h"
 
 #include <fcntl.h>
@@ -10,7 +11,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 #define PIECE_BYTES MIB
 #define BLOCK_BYTES 4096
 /* The mount keeps an array with a place for each id. A disk of a pool gets a few hundred vnodes. */
@@ -18,8 +18,7 @@
 
 static int open_place(const struct disk *disk, int64_t vnode)
 {
-	return vnode ? disk_open_vnode(disk, vnode, false)
-	             : check_fd(openat(disk_private_fd(disk), DISK_VNODES_NAME, DIRECTORY_FLAGS));
+	return vnode ? disk_open_vnode(disk, vnode, false) : open_subdirectory(disk_private_fd(disk), DISK_VNODES_NAME);
 }
 
 struct listing {
@@ -141,9 +140,7 @@ int tree_rename_item(const struct disk *disk, int64_t vnode, const char *name, c
 
 int tree_set_aside(const struct disk *disk, int64_t vnode, const char *name)
 {
-	if (mkdirat(disk_private_fd(disk), TREE_ASIDE_NAME, 0700) && errno != EEXIST)
-		return last_error();
-	AUTO_CLOSE int aside_fd = check_fd(openat(disk_private_fd(disk), TREE_ASIDE_NAME, DIRECTORY_FLAGS));
+	AUTO_CLOSE int aside_fd = disk_open_private(disk, TREE_ASIDE_NAME, true);
 	AUTO_CLOSE int fd = aside_fd < 0 ? aside_fd : open_place(disk, vnode);
 	int err = fd < 0 ? fd : -EEXIST;
 	for (unsigned number = 1; err == -EEXIST; number++) {
@@ -157,12 +154,9 @@ int tree_set_aside(const struct disk *disk, int64_t vnode, const char *name)
 /* Returns a descriptor, or -errno. */
 static int open_to_read(const struct disk *disk, const struct backing_name *name, int64_t *size)
 {
-	int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
-	struct backing_filename filename = backing_filename(name);
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, name->vnode, false);
-	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, filename.text, flags | O_NOATIME));
-	if (fd == -EPERM)
-		fd = check_fd(openat(dir_fd, filename.text, flags));
+	AUTO_CLOSE int fd =
+		dir_fd < 0 ? dir_fd : open_quietly(dir_fd, backing_filename(name).text, O_RDONLY | FILE_FLAGS);
 	struct backing_status status;
 	int err = fd < 0 ? fd : backing_stat(fd, &status);
 	if (err)

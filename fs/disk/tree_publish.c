@@ -4,6 +4,7 @@
 #include "base/cleanup.h"
 #include "fs/disk/archive_file.h"
 #include "fs/disk/manifest.h"
+#include "fs/disk/open.h"
 #include "fs/disk/stamp.h"
 #include "fs/disk/tree_adopt.h"
 #include "fs/disk/tree_build.h"
@@ -200,7 +201,7 @@ static int remove_file(void *dir_fd, const char *name)
 /* Whatever cannot be removed ends among the leftovers. */
 static void clear_directory(int dir_fd, const char *name, tree_visitor *remove)
 {
-	AUTO_CLOSE int fd = openat(dir_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	AUTO_CLOSE int fd = open_subdirectory(dir_fd, name);
 	if (fd >= 0)
 		tree_list(fd, remove, &fd);
 	unlinkat(dir_fd, name, AT_REMOVEDIR);
@@ -214,7 +215,7 @@ static int refuse_copy(UNUSED void *context, const char *name)
 /* A manifest stays with any file that it may name. */
 static int remove_vnode(void *vnodes_fd, const char *name)
 {
-	AUTO_CLOSE int fd = openat(*(int *)vnodes_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	AUTO_CLOSE int fd = open_subdirectory(*(int *)vnodes_fd, name);
 	if (fd >= 0 && !tree_list(fd, refuse_copy, NULL))
 		clear_directory(*(int *)vnodes_fd, name, remove_file);
 	return 0;

@@ -1,6 +1,7 @@
 #include "fs/disk/tree_walk.h"
 
 #include "base/cleanup.h"
+#include "fs/disk/open.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -11,8 +12,6 @@
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <sys/xattr.h>
-
-#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 
 int tree_open_root(const char *disk_path)
 {
@@ -35,7 +34,7 @@ static int descend(int dir_fd, const char **path)
 	if (fd == -ENOSYS || fd == -EPERM) { /* before Linux 5.6, or in a sandbox: one name at a time */
 		length = strcspn(part, "/");
 		part[length] = '\0';
-		fd = check_fd(openat(dir_fd, part, DIRECTORY_FLAGS));
+		fd = open_subdirectory(dir_fd, part);
 	}
 	*path = start + length;
 	return fd;
@@ -43,7 +42,7 @@ static int descend(int dir_fd, const char **path)
 
 int tree_open_directory(int root_fd, const char *path)
 {
-	AUTO_CLOSE int fd = check_fd(openat(root_fd, ".", DIRECTORY_FLAGS));
+	AUTO_CLOSE int fd = open_subdirectory(root_fd, ".");
 	while (fd >= 0 && *path) {
 		AUTO_CLOSE int above_fd = fd;
 		fd = descend(above_fd, &path);
@@ -141,10 +140,7 @@ int tree_list_xattrs(int dir_fd, const char *name, tree_xattr_visitor *visit, vo
 
 int tree_list(int dir_fd, tree_visitor *visit, void *context)
 {
-	/* Only the owner and root may leave the access time alone. */
-	int fd = check_fd(openat(dir_fd, ".", DIRECTORY_FLAGS | O_NOATIME));
-	if (fd == -EPERM)
-		fd = check_fd(openat(dir_fd, ".", DIRECTORY_FLAGS));
+	int fd = open_quietly(dir_fd, ".", DIRECTORY_FLAGS);
 	if (fd < 0)
 		return fd;
 	DIR *dir = fdopendir(fd);
@@ -178,7 +174,7 @@ bool tree_is_reserved(int root_fd, const char *name)
 	if (strcmp(name, TREE_LOST_FOUND) != 0)
 		return !strcmp(name, DISK_PRIVATE_NAME);
 	/* It is normally closed to all but root, and so is no ordinary user's to adopt. */
-	AUTO_CLOSE int fd = check_fd(openat(root_fd, name, DIRECTORY_FLAGS));
+	AUTO_CLOSE int fd = open_subdirectory(root_fd, name);
 	return fd < 0 ? fd == -EACCES : !tree_list(fd, refuse_any, NULL);
 }
 
