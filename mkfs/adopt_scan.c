@@ -308,7 +308,7 @@ static int scan_root(struct scan *scan, bool gives_attributes)
 static int check_space(struct scan *scan)
 {
 	struct disk_space space;
-	int err = tree_get_space(scan->disk->root_fd, &space);
+	int err = disk_get_space_at(scan->disk->root_fd, &space);
 	if (err)
 		return error_set_errno(scan->adoption->error, err, "disk %s", scan->disk->path);
 	if (scan->needed_bytes <= (geteuid() ? space.available_bytes : space.free_bytes) &&
@@ -341,7 +341,7 @@ static int find_vnode_limit(struct scan *scan)
 	int64_t smallest_bytes = INT64_MAX;
 	for (size_t i = 0; i < scan->adoption->disk_count; i++) {
 		struct disk_space space;
-		int err = tree_get_space(scan->adoption->disks[i].root_fd, &space);
+		int err = disk_get_space_at(scan->adoption->disks[i].root_fd, &space);
 		if (err)
 			return error_set_errno(scan->adoption->error, err, "disk %s", scan->adoption->disks[i].path);
 		smallest_bytes = MIN(smallest_bytes, space.size_bytes);

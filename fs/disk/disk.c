@@ -16,7 +16,6 @@
 #include <sys/statfs.h>
 #include <sys/statvfs.h>
 
-#define LABEL_NAME "label"
 /* How long a filesystem that is not local gets to tell its free space. */
 #define SPACE_WAIT_S 1.0
 
@@ -58,7 +57,7 @@ static int open_labelled(const char *path, struct label *label, struct error *er
 	AUTO_CLOSE int root_fd = open_root(path);
 	AUTO_CLOSE int private_fd = root_fd < 0 ? root_fd : open_subdirectory(root_fd, DISK_PRIVATE_NAME);
 	AUTO_CLOSE int fd =
-		private_fd < 0 ? private_fd : check_fd(openat(private_fd, LABEL_NAME, O_RDONLY | FILE_FLAGS));
+		private_fd < 0 ? private_fd : check_fd(openat(private_fd, LABEL_FILE_NAME, O_RDONLY | FILE_FLAGS));
 	if (fd == -ENOENT)
 		return error_set(error, -ENOENT, "disk %s has no lullfs label; is it mounted?", path);
 
@@ -88,7 +87,7 @@ static int fill_private(int root_fd, const struct label *label)
 	char text[LABEL_MAX_SIZE];
 	int err = check_call(mkdirat(private_fd, DISK_VNODES_NAME, 0700));
 	if (!err)
-		err = io_replace_file(private_fd, LABEL_NAME, text, label_format(label, text));
+		err = io_replace_file(private_fd, LABEL_FILE_NAME, text, label_format(label, text));
 	return err ? err : check_call(fsync(root_fd));
 }
 
@@ -114,7 +113,7 @@ void disk_unformat(const char *path)
 	if (unlinkat(root_fd, DISK_VNODES_PATH, AT_REMOVEDIR) && errno != ENOENT)
 		return;
 	unlinkat(root_fd, DISK_PRIVATE_NAME "/" DISK_PENDING_NAME, AT_REMOVEDIR);
-	unlinkat(root_fd, DISK_PRIVATE_NAME "/" LABEL_NAME, 0);
+	unlinkat(root_fd, DISK_PRIVATE_NAME "/" LABEL_FILE_NAME, 0);
 	unlinkat(root_fd, DISK_PRIVATE_NAME, AT_REMOVEDIR);
 }
 
@@ -266,10 +265,10 @@ bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode)
 	return !disk->detached && disk->device == device && disk->inode == inode;
 }
 
-static int ask_space(const struct disk *disk, struct disk_space *space)
+int disk_get_space_at(int fd, struct disk_space *space)
 {
 	struct statfs seen;
-	if (fstatfs(disk->private_fd, &seen))
+	if (fstatfs(fd, &seen))
 		return last_error();
 	*space = space_of(&seen);
 	return 0;
@@ -279,7 +278,7 @@ static int64_t run_ask_space(const struct errand *errand)
 {
 	struct findings *findings = errand->disk->findings;
 	struct disk_space space;
-	int err = ask_space(errand->disk, &space);
+	int err = disk_get_space_at(errand->disk->private_fd, &space);
 	GUARD(&findings->space_lock);
 	if (!err)
 		findings->space = space;
@@ -299,7 +298,7 @@ int disk_get_space(const struct disk *disk, struct disk_space *space)
 	if (disk->detached)
 		return -ENODEV;
 	if (disk->local || !disk->watch)
-		return ask_space(disk, space);
+		return disk_get_space_at(disk->private_fd, space);
 
 	/* While one question is overdue, another would only wait as long. */
 	struct findings *findings = disk->findings;
@@ -318,7 +317,7 @@ int disk_get_space(const struct disk *disk, struct disk_space *space)
 
 int disk_touch(const struct disk *disk)
 {
-	AUTO_CLOSE int fd = check_fd(openat(disk->private_fd, LABEL_NAME, O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
+	AUTO_CLOSE int fd = check_fd(openat(disk->private_fd, LABEL_FILE_NAME, O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
 	if (fd < 0)
 		return fd;
 	char byte;

@@ -65,6 +65,8 @@ bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode)
 
 /* Of the disk's whole filesystem. It wakes nothing, and gives the last answer if a watched disk is slow to give one. */
 int disk_get_space(const struct disk *disk, struct disk_space *space);
+/* Of the filesystem that `fd` is on, which need not be a disk yet. */
+int disk_get_space_at(int fd, struct disk_space *space);
 
 /* Reads from the device itself, which spins it up. */
 int disk_touch(const struct disk *disk);

@@ -6,6 +6,7 @@
 #include <stddef.h>
 
 #define LABEL_FILE_NAME "label"
+#define LABEL_STAGED_NAME LABEL_FILE_NAME ".new" /* as io_replace_file calls it */
 #define LABEL_MAX_SIZE 256
 #define LABEL_POOL_LENGTH 32
 

@@ -48,6 +48,13 @@ int pending_create(const struct disk *disk, const struct backing_name *name)
 	return err ? err : backing_create(disk, name);
 }
 
+bool pending_has_mark(const struct disk *disk, const struct backing_name *name)
+{
+	char path[128];
+	snprintf(path, sizeof(path), DISK_PENDING_NAME "/%s", mark_of(name).text);
+	return !faccessat(disk_private_fd(disk), path, F_OK, AT_SYMLINK_NOFOLLOW);
+}
+
 static int remove_mark(int dir_fd, const struct backing_name *name)
 {
 	int err = dir_fd < 0 ? dir_fd : check_call(unlinkat(dir_fd, mark_of(name).text, 0));

@@ -11,6 +11,8 @@
 /* backing_create for a file with a mark. */
 int pending_create(const struct disk *disk, const struct backing_name *name);
 
+bool pending_has_mark(const struct disk *disk, const struct backing_name *name);
+
 /* A mark that is not there counts as removed. disk_sync_vnode makes a removal durable. */
 int pending_remove(const struct disk *disk, const struct backing_name *name);
 /* Removes the marks of all copies with an id below `limit`. */

@@ -7,14 +7,12 @@
 #include <string.h>
 #include <sys/xattr.h>
 
-#define STAGED_LABEL_NAME "label.new"
-
 int tree_format(const char *disk_path, const struct label *label, struct error *error)
 {
 	AUTO_CLOSE int root_fd = tree_open_root(disk_path);
 	AUTO_CLOSE int private_fd = root_fd < 0 ? root_fd : tree_open_directory(root_fd, "/" DISK_PRIVATE_NAME);
 	if (private_fd >= 0) {
-		unlinkat(private_fd, STAGED_LABEL_NAME, 0);
+		unlinkat(private_fd, LABEL_STAGED_NAME, 0);
 		disk_unformat(disk_path);
 	}
 	return disk_format(disk_path, label, error);

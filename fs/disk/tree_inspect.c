@@ -96,13 +96,6 @@ void tree_raise_numbers(const struct disk *disk, int64_t *ino, int64_t *copy)
 	*copy = numbers.copy;
 }
 
-bool tree_is_pending(const struct disk *disk, const struct backing_name *name)
-{
-	char path[128];
-	snprintf(path, sizeof(path), DISK_PENDING_NAME "/%" PRId64 "-%s", name->vnode, backing_filename(name).text);
-	return !faccessat(disk_private_fd(disk), path, F_OK, AT_SYMLINK_NOFOLLOW);
-}
-
 static int close_to_others(int fd, bool mend, bool *was_open)
 {
 	struct stat status;

@@ -26,9 +26,6 @@ int tree_list_vnode(const struct disk *disk, int64_t vnode, tree_item_visitor *v
 /* Raises the two past every inode number and copy id that the name of a backing file has. It reads only names. */
 void tree_raise_numbers(const struct disk *disk, int64_t *ino, int64_t *copy);
 
-/* Whether the backing file has a marker in pending/. */
-bool tree_is_pending(const struct disk *disk, const struct backing_name *name);
-
 /* Finds whether the private directory or vnodes/ is open to other users, and with `mend` closes them. */
 int tree_check_private_modes(const struct disk *disk, bool mend, bool *was_open);
 

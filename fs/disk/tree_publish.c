@@ -25,17 +25,12 @@ static int open_below(const char *disk_path, const char *path)
 	return root_fd < 0 ? root_fd : tree_open_directory(root_fd, path);
 }
 
-static int refuse_any(UNUSED void *context, UNUSED const char *name)
-{
-	return -ENOTEMPTY;
-}
-
 /* The last step empties the private directory before it removes it. */
 bool tree_is_sealed(const char *disk_path)
 {
 	AUTO_CLOSE int sealed_fd = open_below(disk_path, SEALED_PATH);
 	AUTO_CLOSE int private_fd = open_below(disk_path, PRIVATE_PATH);
-	return sealed_fd >= 0 || (private_fd >= 0 && !tree_list(private_fd, refuse_any, NULL));
+	return sealed_fd >= 0 || (private_fd >= 0 && tree_is_empty(private_fd));
 }
 
 int tree_seal(const char *disk_path)
@@ -224,7 +219,7 @@ static int remove_vnode(void *vnodes_fd, const char *name)
 static int remove_own_file(void *private_fd, const char *name)
 {
 	bool own = stamp_is_name(name) || !strcmp(name, ARCHIVE_FILE_NAME) || !strcmp(name, ARCHIVE_STAGED_NAME) ||
-	           !strcmp(name, ARCHIVE_RETIRED_NAME) || !strcmp(name, LABEL_FILE_NAME ".new");
+	           !strcmp(name, ARCHIVE_RETIRED_NAME) || !strcmp(name, LABEL_STAGED_NAME);
 	return own ? remove_file(private_fd, name) : 0;
 }
 

@@ -8,7 +8,6 @@
 #include <linux/openat2.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <sys/xattr.h>
@@ -55,18 +54,6 @@ int tree_open_directory(int root_fd, const char *path)
 	if (fstat(root_fd, &root) || fstat(fd, &reached))
 		return last_error();
 	return root.st_dev == reached.st_dev ? take_fd(&fd) : -EXDEV;
-}
-
-int tree_get_space(int root_fd, struct disk_space *space)
-{
-	struct statfs seen;
-	if (fstatfs(root_fd, &seen))
-		return last_error();
-	*space = (struct disk_space){.size_bytes = (int64_t)seen.f_blocks * seen.f_frsize,
-	                             .free_bytes = (int64_t)seen.f_bfree * seen.f_frsize,
-	                             .available_bytes = (int64_t)seen.f_bavail * seen.f_frsize,
-	                             .free_files = (int64_t)(seen.f_files ? seen.f_ffree : seen.f_bavail)};
-	return 0;
 }
 
 static struct timespec to_timespec(struct statx_timestamp time)
@@ -169,13 +156,18 @@ static int refuse_any(UNUSED void *context, UNUSED const char *name)
 	return -ENOTEMPTY;
 }
 
+bool tree_is_empty(int dir_fd)
+{
+	return !tree_list(dir_fd, refuse_any, NULL);
+}
+
 bool tree_is_reserved(int root_fd, const char *name)
 {
 	if (strcmp(name, TREE_LOST_FOUND) != 0)
 		return !strcmp(name, DISK_PRIVATE_NAME);
 	/* It is normally closed to all but root, and so is no ordinary user's to adopt. */
 	AUTO_CLOSE int fd = open_subdirectory(root_fd, name);
-	return fd < 0 ? fd == -EACCES : !tree_list(fd, refuse_any, NULL);
+	return fd < 0 ? fd == -EACCES : tree_is_empty(fd);
 }
 
 static int refuse_unreserved(void *root_fd, const char *name)

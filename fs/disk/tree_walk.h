@@ -21,8 +21,6 @@ int tree_open_root(const char *disk_path);
  */
 int tree_open_directory(int root_fd, const char *path);
 
-int tree_get_space(int root_fd, struct disk_space *space);
-
 /* With a `name` of "." these describe the directory itself. */
 int tree_stat(int dir_fd, const char *name, struct tree_status *status);
 int tree_read_target(int dir_fd, const char *name, char target[static PATH_MAX]);
@@ -32,6 +30,8 @@ int tree_list_xattrs(int dir_fd, const char *name, tree_xattr_visitor *visit, vo
 /* A visitor that returns other than 0 ends the listing, which then returns the same. */
 typedef int tree_visitor(void *context, const char *name);
 int tree_list(int dir_fd, tree_visitor *visit, void *context);
+/* One that cannot be read is not. */
+bool tree_is_empty(int dir_fd);
 
 /* Whether `name`, in a disk's root, is the disk's own: the private directory, or a lost+found with nothing in it. */
 bool tree_is_reserved(int root_fd, const char *name);

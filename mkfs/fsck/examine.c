@@ -1,5 +1,6 @@
 /* Checking one file's copies. A copy is given up only for another that is present and sound. */
 #include "fs/catalog/audit.h"
+#include "fs/disk/pending.h"
 #include "mkfs/fsck/inventory.h"
 #include "mkfs/fsck/salvage.h"
 
@@ -56,7 +57,7 @@ static bool awaits_the_mount(const struct file_case *file, const struct sighting
 {
 	struct backing_name name = sighting_name(copy);
 	return !file->fsck->leaving && !copy->disk->merging && copy->row.id < file->fsck->copy_limit &&
-	       tree_is_pending(copy->disk->disk, &name);
+	       pending_has_mark(copy->disk->disk, &name);
 }
 
 static int check_unlisted(struct file_case *file, struct sighting *copy)
