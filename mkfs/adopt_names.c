@@ -6,7 +6,6 @@
 
 /* The mount keeps this name in the root for itself. */
 #define STATS_NAME ".stats"
-#define MAX_EXTENSION_BYTES 16
 
 int adopt_claim_name(struct catalog *catalog, const struct adoption_conflict *wanted)
 {
@@ -15,31 +14,14 @@ int adopt_claim_name(struct catalog *catalog, const struct adoption_conflict *wa
 	return err == -EEXIST ? adoption_add_conflict(catalog, wanted) : err;
 }
 
-/* "film.mkv" of disk 2 becomes "film.disk2.mkv", then "film.disk2-2.mkv", so that programs still know its type. */
-static void propose(struct adoption_conflict *conflict, unsigned attempt)
-{
-	char mark[32];
-	if (attempt == 1)
-		snprintf(mark, sizeof(mark), ".disk%d", conflict->disk);
-	else
-		snprintf(mark, sizeof(mark), ".disk%d-%u", conflict->disk, attempt);
-
-	const char *name = conflict->name;
-	const char *extension = strrchr(name, '.');
-	if (!extension || extension == name || conflict->is_directory || strlen(extension) > MAX_EXTENSION_BYTES)
-		extension = name + strlen(name);
-
-	size_t stem = MIN((size_t)(extension - name), NAME_MAX - strlen(mark) - strlen(extension));
-	for (int back = 0; back < 3 && (name[stem] & 0xc0) == 0x80; back++) /* not inside a character of UTF-8 */
-		stem--;
-	stpcpy(stpcpy(mempcpy(conflict->new_name, name, stem), mark), extension);
-}
-
 static int resolve(struct catalog *catalog, struct adoption_conflict *conflict)
 {
+	char tag[16];
+	snprintf(tag, sizeof(tag), "disk%d", conflict->disk);
+
 	int err = -EEXIST;
 	for (unsigned attempt = 1; err == -EEXIST; attempt++) {
-		propose(conflict, attempt);
+		tree_propose_name(conflict->name, conflict->is_directory, tag, attempt, conflict->new_name);
 		err = adoption_try_entry(catalog, conflict->parent, conflict->new_name, conflict->ino);
 	}
 	return err ? err : adoption_put_conflict(catalog, conflict);

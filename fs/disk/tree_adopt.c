@@ -7,6 +7,8 @@
 #include <string.h>
 #include <sys/xattr.h>
 
+#define MAX_EXTENSION_BYTES 16
+
 int tree_format(const char *disk_path, const struct label *label, struct error *error)
 {
 	AUTO_CLOSE int root_fd = tree_open_root(disk_path);
@@ -58,6 +60,26 @@ int tree_rename_unless_taken(int dir_fd, const char *name, int new_dir_fd, const
 	if (err != -ENOENT)
 		return err ? err : -EEXIST;
 	return check_call(renameat(dir_fd, name, new_dir_fd, new_name));
+}
+
+void tree_propose_name(const char *name, bool is_directory, const char *tag, unsigned attempt,
+                       char new_name[static NAME_MAX + 1])
+{
+	char mark[32];
+	if (attempt == 1)
+		snprintf(mark, sizeof(mark), ".%s", tag);
+	else
+		snprintf(mark, sizeof(mark), ".%s-%u", tag, attempt);
+
+	const char *extension = strrchr(name, '.');
+	if (!extension || extension == name || is_directory || strlen(extension) > MAX_EXTENSION_BYTES)
+		extension = name + strlen(name);
+
+	/* A name that has to be shortened is not cut inside a character of UTF-8. */
+	size_t stem = MIN((size_t)(extension - name), NAME_MAX - strlen(mark) - strlen(extension));
+	for (int back = 0; back < 3 && stem && (name[stem] & 0xc0) == 0x80; back++)
+		stem--;
+	stpcpy(stpcpy(mempcpy(new_name, name, stem), mark), extension);
 }
 
 int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing)

@@ -22,6 +22,10 @@ struct tree_vnode {
 int tree_vnode_switch(struct tree_vnode *vnode, const struct disk *disk, int64_t id);
 void tree_vnode_close(struct tree_vnode *vnode);
 
+/* A taken "film.mkv" becomes "film.TAG.mkv", then "film.TAG-2.mkv", so that programs still know its type. */
+void tree_propose_name(const char *name, bool is_directory, const char *tag, unsigned attempt,
+                       char new_name[static NAME_MAX + 1]);
+
 /* These two rename `name`. They return -EEXIST if the new name is there. */
 int tree_rename_unless_taken(int dir_fd, const char *name, int new_dir_fd, const char *new_name);
 int tree_take_file(int dir_fd, const char *name, const struct tree_vnode *vnode, const struct backing_name *backing);

@@ -17,7 +17,6 @@
 
 #define PRIVATE_PATH "/" DISK_PRIVATE_NAME
 #define SEALED_PATH PRIVATE_PATH "/" STAMP_EXPORTED_NAME
-#define MAX_EXTENSION_BYTES 16
 
 static int open_below(const char *disk_path, const char *path)
 {
@@ -41,21 +40,6 @@ int tree_seal(const char *disk_path)
 	int err =
 		tree_is_sealed(disk_path) ? 0 : check_call(renameat(fd, STAMP_EXPORTING_NAME, fd, STAMP_EXPORTED_NAME));
 	return err ? err : check_call(fsync(fd));
-}
-
-/* "film.mkv" becomes "film.lullfs.mkv", then "film.lullfs-2.mkv", so that programs still know its type. */
-static void propose(const char *name, bool is_directory, unsigned attempt, char new_name[static NAME_MAX + 1])
-{
-	char mark[32];
-	snprintf(mark, sizeof(mark), attempt == 1 ? ".lullfs" : ".lullfs-%u", attempt);
-	const char *extension = strrchr(name, '.');
-	if (!extension || extension == name || is_directory || strlen(extension) > MAX_EXTENSION_BYTES)
-		extension = name + strlen(name);
-	size_t stem = MIN((size_t)(extension - name), NAME_MAX - strlen(mark) - strlen(extension));
-	for (int back = 0; back < 3 && stem && (name[stem] & 0xc0) == 0x80;
-	     back++) /* not inside a character of UTF-8 */
-		stem--;
-	stpcpy(stpcpy(mempcpy(new_name, name, stem), mark), extension);
 }
 
 struct publishing {
@@ -140,7 +124,7 @@ static int publish_name(void *context, const char *name)
 
 	char new_name[NAME_MAX + 1];
 	for (unsigned attempt = 1; err == -EEXIST; attempt++) {
-		propose(name, S_ISDIR(ours.stat.st_mode), attempt, new_name);
+		tree_propose_name(name, S_ISDIR(ours.stat.st_mode), "lullfs", attempt, new_name);
 		err = move(publishing, name, &ours.stat, new_name);
 	}
 	if (!err)
