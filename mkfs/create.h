@@ -1,7 +1,7 @@
 /* Making a pool. */
 #pragma once
 
-#include "fs/disk/candidate.h"
+#include "base/error.h"
 #include "placement/ring.h"
 
 #include <stddef.h>

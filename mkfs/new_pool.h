@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fs/catalog/catalog.h"
-#include "mkfs/create.h"
+#include "fs/disk/candidate.h"
 
 /* Starts as {0} but for `state_dir`, and is freed after a failure too. */
 struct new_pool {

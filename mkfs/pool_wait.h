@@ -2,5 +2,5 @@
 
 #include "fs/catalog/catalog.h"
 
-/* umount returns while the daemon is still syncing, so this waits a while for it. Returns -EBUSY for a mounted pool. */
+/* Waits a while for a daemon that is still syncing after its unmount. Returns -EBUSY for a mounted pool. */
 int pool_wait_unmounted(const char *state_dir, struct error *error);

@@ -34,8 +34,7 @@ int disk_format(const char *path, const struct label *label, struct error *error
 /* Undoes disk_format on a disk that holds no copy yet. */
 void disk_unformat(const char *path);
 
-/* Opens the disk for this process alone. Returns -ENOENT if there is no label at `path`, and -EUSERS if it is in use.
- */
+/* Opens the disk for this process alone. Returns -ENOENT if `path` has no label, and -EUSERS if it is in use. */
 int disk_open(struct disk **out, const char *path, struct error *error);
 /* Accepts NULL. */
 void disk_close(struct disk *disk);

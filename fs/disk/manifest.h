@@ -41,12 +41,6 @@ bool manifest_is_name(const char *name);
 const char *manifest_parse_id(const char *text, int64_t *id);
 const char *manifest_parse_filename(const char *text, struct backing_name *name);
 
-/*
- * Parses a line without its newline, and leaves the path in it. That starts with a slash, and each of its names is
- * one that a directory can hold. Returns -EBADMSG for any other line. The entry's vnode is not set.
- */
-int manifest_parse_line(char *line, struct manifest_entry *entry);
-
 struct manifest_line {
 	struct manifest_entry entry;
 	size_t number;
@@ -61,8 +55,7 @@ struct manifest {
 
 void manifest_free(struct manifest *manifest);
 
-/* A manifest that is not there is empty. After a failure, such as -EBADMSG for an endless line, the lines before count.
- */
+/* One that is not there is empty. After a failure, such as -EBADMSG for an endless line, the lines before count. */
 int manifest_read(const struct disk *disk, int64_t vnode, struct manifest *manifest);
 int manifest_load(int fd, struct manifest *manifest);
 /* The last line for the file, or NULL. */

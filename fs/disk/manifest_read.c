@@ -76,7 +76,11 @@ static bool is_plain_path(const char *path)
 	return true;
 }
 
-int manifest_parse_line(char *line, struct manifest_entry *entry)
+/*
+ * Parses a line without its newline, and leaves the path in it. That starts with a slash, and each of its names is
+ * one that a directory can hold. Returns -EBADMSG for any other line. The entry's vnode is not set.
+ */
+static int parse_line(char *line, struct manifest_entry *entry)
 {
 	int64_t mode = 0;
 	int64_t uid = 0;
@@ -132,7 +136,7 @@ static int add_line(struct manifest *manifest, const char *bytes, size_t length)
 	if (!text)
 		return -ENOMEM;
 	struct manifest_line line = {.number = manifest->count, .text = text};
-	if (manifest_parse_line(text, &line.entry))
+	if (parse_line(text, &line.entry))
 		return 0;
 	if (ARRAY_APPEND(manifest->lines, manifest->count, line))
 		return -ENOMEM;

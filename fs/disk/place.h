@@ -1,5 +1,4 @@
-/* The path where a disk should be: what is there now, and opening it. None of these waits for a filesystem that hangs.
- */
+/* The path where a disk should be: what is there now, and opening it. Nothing here waits for a hung filesystem. */
 #pragma once
 
 #include "fs/disk/watch.h"

@@ -157,8 +157,7 @@ bool sense_scsi_resting(const struct sense *sense)
 
 bool sense_ata_self_test(const uint8_t *bytes, size_t size)
 {
-	/* The low half is the tenths that remain. Checking it keeps a bridge that answers with all ones from passing.
-	 */
+	/* The low half is the tenths that remain. Checking it keeps out a bridge that answers with all ones. */
 	return size >= SENSE_SMART_SIZE && bytes[SMART_SELF_TEST_STATUS] >> 4 == SELF_TEST_RUNNING &&
 	       (bytes[SMART_SELF_TEST_STATUS] & 0xf) <= 10;
 }

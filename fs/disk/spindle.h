@@ -18,7 +18,6 @@ struct spindle {
 	bool may_fall_back; /* to SCSI, until the device has taken an ATA command */
 };
 
-/* `method` is DRIVE_AUTO, DRIVE_ATA or DRIVE_SCSI. */
 struct spindle spindle_make(const struct device *device, enum drive_method method);
 
 /* Whether the device is of a kind that takes commands, and this process may send them. Sends none. */

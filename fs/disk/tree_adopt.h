@@ -1,4 +1,4 @@
-/* The changes that adoption makes to a disk. Each can be repeated, and is durable after disk_sync. */
+/* The changes that adoption and export make to a disk. Each can be repeated, and is durable after disk_sync. */
 #pragma once
 
 #include "fs/disk/backing.h"

@@ -42,8 +42,7 @@ int tree_digest(const struct disk *disk, const struct backing_name *name,
 
 enum tree_likeness {
 	TREE_SAME,
-	TREE_PART, /* the first has gaps or ends early where the second has data, as a copy has while it is being made
-	            */
+	TREE_PART, /* the first has gaps or ends early where the second has data, as a half-made copy does */
 	TREE_DIFFERENT,
 };
 

@@ -1,4 +1,4 @@
-/* Reading the tree of ordinary files that a disk holds before it is adopted. Nothing here follows a symlink. */
+/* Reading a disk's directories, and judging what in them can be adopted. Nothing here follows a symlink. */
 #pragma once
 
 #include "fs/disk/disk.h"

@@ -2,7 +2,6 @@
 #include "base/array.h"
 #include "base/units.h"
 #include "fs/catalog/entries.h"
-#include "fs/catalog/map.h"
 #include "fs/disk/tree_build.h"
 #include "fs/disk/tree_walk.h"
 #include "mkfs/export/steps.h"

@@ -51,8 +51,7 @@ struct fsck {
 int fsck_close(struct fsck *fsck);
 void fsck_free(struct fsck *fsck);
 
-/* Opens the catalog's disks, each at whichever of the pool's paths it is now; or the one at `only`, unless that is
- * NULL. */
+/* Opens the catalog's disks, each at whichever of the pool's paths it is now; or just the one at `only`, if given. */
 int fsck_open_disks(struct fsck *fsck, const char *only);
 void fsck_close_disks(struct fsck *fsck);
 /* NULL if the pool has no such disk. */
