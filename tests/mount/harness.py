@@ -71,6 +71,18 @@ def need_root():
         unavailable("this test needs root")
 
 
+def need_program(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            unavailable(f"this test needs {program}")
+
+
+def need_own_mounts():
+    need_root()
+    if os.readlink("/proc/self/ns/mnt") == os.readlink(f"/proc/{os.getppid()}/ns/mnt"):
+        unavailable("this test needs a mount namespace of its own")
+
+
 def wait_for(condition, what):
     deadline = time.monotonic() + PATIENCE_S
     while not (result := condition()):
@@ -89,6 +101,17 @@ def read(path):
     with open(path, "rb") as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         return file.read()
+
+
+def uncache(path):
+    """Leaves the access time alone, and a file that has just gone is no error."""
+    with contextlib.suppress(FileNotFoundError), open(os.open(path, os.O_NOATIME), "rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def syncfs(path):
+    checked(libc.syncfs(fd := os.open(path, os.O_RDONLY)))
+    os.close(fd)
 
 
 def sysfs(path):
@@ -217,6 +240,10 @@ class Pool:
     def await_standby(self):
         wait_for(lambda: all(disk["state"] == "standby" for disk in self.stats()["disks"]), "standby")
 
+    def await_clock(self, seconds):
+        until = self.stats()["pool"]["mounted_s"] + seconds
+        wait_for(lambda: self.stats()["pool"]["mounted_s"] >= until, "the clock")
+
     def where(self, path):
         return self.ctl("where", path)
 
@@ -316,6 +343,11 @@ class PoolTest(unittest.TestCase):
         run("mount", "-o", "loop,noatime" + ",no_prefetch_block_bitmaps" * ext4, f"{path}.img", path)
         if os.major(path.stat().st_dev):  # not for btrfs
             (sysfs(path) / "queue/rotational").write_text(str(int(rotates)))
+
+    def remount_loops(self, *paths):
+        run("umount", *paths)
+        for path in paths:
+            self.mount_loop(path)
 
     def loop_disk(self, name, size_mib, filesystem="ext4", quiet=False):
         """A `quiet` one has no journal, so it has no traffic but what is asked of it."""

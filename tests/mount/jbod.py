@@ -5,7 +5,7 @@ import os
 import threading
 import time
 
-from harness import KIB, PoolTest, checked, data, libc, run, sysfs, wait_for
+from harness import KIB, PoolTest, data, run, syncfs, sysfs, uncache, wait_for
 
 # Ten idle minutes last two seconds.
 FAST_CLOCK = "idle=10m,speedup=300"
@@ -56,16 +56,11 @@ class JbodTest(PoolTest):
     def state(self, disk):
         return self.pool.stats()["disks"][disk]["state"]
 
-    def await_clock(self, seconds):
-        until = self.pool.stats()["pool"]["mounted_s"] + seconds
-        wait_for(lambda: self.pool.stats()["pool"]["mounted_s"] >= until, "the clock")
-
     def sectors(self):
         """Read and written, for each disk, after writing back all that the kernel holds for it."""
         counts = []
         for disk in self.pool.disks:
-            checked(libc.syncfs(fd := os.open(disk, os.O_RDONLY)))
-            os.close(fd)
+            syncfs(disk)
             fields = (sysfs(disk) / "stat").read_text().split()
             counts.append((int(fields[2]), int(fields[6])))
         return counts
@@ -85,8 +80,7 @@ class JbodTest(PoolTest):
 
     def uncache(self, name):
         for backing in self.pool.current_copies(self.pool.path / name).values():
-            with contextlib.suppress(FileNotFoundError), open(os.open(backing, os.O_NOATIME), "rb") as file:
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            uncache(backing)
 
     def read_piece(self, file, offset=0, size=4 * KIB):
         """Past the kernel's cache of the pool."""

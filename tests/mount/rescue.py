@@ -1,15 +1,17 @@
-"""What the tests of checking, rebuilding and leaving a pool share."""
+"""What the tests of adopting, checking, rebuilding and leaving a pool share."""
 
+import collections
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import sqlite3
 import stat
 import struct
 from pathlib import Path
 
-from harness import BIN, KIB, MIB, PoolTest, data, describe, describe_tree, run
+from harness import BIN, KIB, MIB, PoolTest, data, describe, describe_tree, need_program, run
 
 ODD_NAMES = ["line\nbreak", "quote'\"%s", "back\\slash\\x41", " blank ", "-dash", "n" * 255, "Case", "case",
              os.fsdecode(b"\xff\xfe not UTF-8"), "\u202eright to left", "DROP TABLE inodes;--"]
@@ -95,6 +97,19 @@ def overwrite(path, bytes_):
         os.fsync(file.fileno())
 
 
+def open_deep_file(root, make):
+    """Its path is longer than PATH_MAX."""
+    fd = os.open(root, os.O_RDONLY)
+    for _ in range(50):
+        if make:
+            os.mkdir("d" * 200, dir_fd=fd)
+        fd, above = os.open("d" * 200, os.O_RDONLY, dir_fd=fd), fd
+        os.close(above)
+    file = os.open("file", os.O_RDWR | (os.O_CREAT if make else 0), dir_fd=fd)
+    os.close(fd)
+    return open(file, "r+b")
+
+
 def snapshot(disk):
     return disk / ".lullfs/snapshot"
 
@@ -125,14 +140,22 @@ class RescueTest(PoolTest):
         finally:
             run("fusermount3", "-uz", pool.path, check=False)
 
+    def traced(self, command, *options):
+        need_program("strace")
+        environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}  # LeakSanitizer needs ptrace for itself
+        return run("strace", "-o", self.root / "trace", *options, *command, check=False, env=environment)
+
+    def count_calls(self, command, calls):
+        self.assertEqual(self.traced(command, "-e", f"trace={calls}").returncode, 0)
+        return collections.Counter(line.split("(")[0] for line in (self.root / "trace").read_text().splitlines()[:-1])
+
+    def kill_before(self, command, call, count):
+        result = self.traced(command, "-e", f"trace={call}", "-e", f"inject={call}:signal=KILL:when={count}")
+        self.assertEqual(result.returncode, -signal.SIGKILL, result.stdout + result.stderr)
+
     def sql(self, pool, script):
         with contextlib.closing(sqlite3.connect(pool.state / "catalog.db")) as catalog, catalog:
             return [row for statement in script.split(";\n") for row in catalog.execute(statement).fetchall()]
-
-    def put(self, pool, name, bytes_, disk):
-        """Writes a file whose only copy is on `disk`."""
-        pool.move(pool.write(name, b""), disk)
-        return pool.write(name, bytes_)
 
     def rich_pool(self, disks=3):
         """Mounted, with spare copies and a pin."""
@@ -161,7 +184,7 @@ class RebuildTest(RescueTest):
         """Each has a copy on both disks, and the snapshots know that."""
         pool = self.new_pool(2, ["--slots", "1000"])
         for name in names:
-            pool.move(self.put(pool, name, data(8 * KIB, name), pool.disks[0]), pool.disks[1])
+            pool.move(pool.place(name, pool.disks[0], data(8 * KIB, name)), pool.disks[1])
         pool.remount()
         return pool
 

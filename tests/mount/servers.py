@@ -1,11 +1,9 @@
 """Real file servers over a pool, each on a network and a process table of its own."""
 
 import contextlib
-import os
-import shutil
 import subprocess
 
-from harness import KIB, PATIENCE_S, checked, evict_inodes, libc, need_root, run, unavailable, wait_for
+from harness import KIB, PATIENCE_S, checked, evict_inodes, libc, need_program, need_root, run, uncache, wait_for
 from jbod import JbodTest
 
 CLONE_NEWNET = 0x40000000
@@ -67,9 +65,7 @@ class ServerTest(JbodTest):
 
     def setUp(self):
         need_root()
-        for program in "ip", "ss", "nsenter", "unshare", *self.programs:
-            if not shutil.which(program):
-                unavailable(f"this test needs {program}")
+        need_program("ip", "ss", "nsenter", "unshare", *self.programs)
         super().setUp()
         # The clients and the servers meet on a loopback that reaches nothing else.
         checked(libc.unshare(CLONE_NEWNET))
@@ -86,8 +82,7 @@ class ServerTest(JbodTest):
         self.sectors()
         for path in *self.pool.backing_files(), *self.pool.path.rglob("*"):
             if path.is_file() and not path.is_symlink():
-                with contextlib.suppress(FileNotFoundError), open(os.open(path, os.O_NOATIME), "rb") as file:
-                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+                uncache(path)
         evict_inodes(self.pool.path)
 
     def sleep_cold(self):

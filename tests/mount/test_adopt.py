@@ -1,20 +1,17 @@
 """mkfs.lullfs --adopt: taking over disks that hold files, with crashes and other writers in the way."""
 
-import collections
 import contextlib
 import os
 import pty
 import shutil
-import signal
 import socket
 import sqlite3
 import stat
 import subprocess
 from pathlib import Path
 
-from harness import (BIN, KIB, MIB, NOBODY, Pool, PoolTest, data, describe, describe_tree, main, need_root, read, run,
-                     unavailable)
-from rescue import points
+from harness import BIN, KIB, MIB, NOBODY, Pool, data, describe, describe_tree, main, need_root, read, run
+from rescue import RescueTest, open_deep_file, points
 
 SCHEMA = [Path(__file__).resolve().parents[2] / "fs/catalog" / name
           for name in ("schema.sql", "schema_2.sql", "triggers_2.sql")]
@@ -77,7 +74,7 @@ def contents(root):
     return {str(path.relative_to(root)): read(path) for path in root.rglob("*") if path.is_file()}
 
 
-class AdoptTest(PoolTest):
+class AdoptTest(RescueTest):
     def unmade_pool(self, disks=None, home=None):
         home = home or self.root
         home.mkdir(exist_ok=True)
@@ -93,20 +90,6 @@ class AdoptTest(PoolTest):
     def adopt(self, pool, *options, check=True):
         return run(*self.command(pool, *options), check=check)
 
-    def traced(self, pool, *options):
-        if not shutil.which("strace"):
-            unavailable("this test needs strace")
-        environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}  # LeakSanitizer needs ptrace for itself
-        return run("strace", "-o", self.root / "trace", *options, *self.command(pool), check=False, env=environment)
-
-    def kill_before(self, pool, call, count):
-        result = self.traced(pool, "-e", f"trace={call}", "-e", f"inject={call}:signal=KILL:when={count}")
-        self.assertEqual(result.returncode, -signal.SIGKILL, result.stderr)
-
-    def query(self, pool, sql):
-        with contextlib.closing(sqlite3.connect(pool.state / "catalog.db")) as catalog:
-            return catalog.execute(sql).fetchall()
-
     def assertFinished(self, pool):
         """The disks hold the ledger's copies and nothing else, and the catalog has its schema and nothing else."""
         for disk in pool.disks:
@@ -114,20 +97,20 @@ class AdoptTest(PoolTest):
         with contextlib.closing(sqlite3.connect(":memory:")) as fresh:
             fresh.executescript("".join(script.read_text() for script in SCHEMA))
             listing = "SELECT name, sql FROM sqlite_schema ORDER BY name"
-            self.assertEqual(self.query(pool, listing), fresh.execute(listing).fetchall())
-        self.assertEqual(self.query(pool, "SELECT ino FROM inodes WHERE ino > 1 AND mode & 0xf000 != 0x4000 AND "
-                                          "nlink != (SELECT count(*) FROM entries WHERE ino = inodes.ino)"), [])
+            self.assertEqual(self.sql(pool, listing), fresh.execute(listing).fetchall())
+        self.assertEqual(self.sql(pool, "SELECT ino FROM inodes WHERE ino > 1 AND mode & 0xf000 != 0x4000 AND "
+                                        "nlink != (SELECT count(*) FROM entries WHERE ino = inodes.ino)"), [])
         for kept, counted in [
             ("SELECT inodes FROM pool", "SELECT count(*) FROM inodes"),
             ("SELECT * FROM holdings", "SELECT vnode, disk, state, count(*), sum(bytes) FROM copies GROUP BY 1, 2, 3"),
             ("SELECT id, files, bytes FROM vnodes WHERE files",
              "SELECT vnode, count(*), sum(bytes) FROM inodes WHERE stored GROUP BY vnode"),
         ]:
-            self.assertEqual(self.query(pool, kept), self.query(pool, counted))
+            self.assertEqual(self.sql(pool, kept), self.sql(pool, counted))
 
-        rows = self.query(pool, "SELECT path, vnode, ino || '-' || copies.id, size FROM copies JOIN inodes "
-                                "USING (vnode, ino, version) JOIN disks ON disks.id = disk "
-                                "WHERE stored AND state = 0 AND unsettled = 0")
+        rows = self.sql(pool, "SELECT path, vnode, ino || '-' || copies.id, size FROM copies JOIN inodes "
+                              "USING (vnode, ino, version) JOIN disks ON disks.id = disk "
+                              "WHERE stored AND state = 0 AND unsettled = 0")
         copies = {Path(os.fsdecode(disk), f".lullfs/vnodes/{vnode}/{name}"): size for disk, vnode, name, size in rows}
         self.assertEqual({path: path.stat().st_size for path in pool.backing_files()}, copies)
         for path, size in copies.items():
@@ -141,10 +124,10 @@ class AdoptTest(PoolTest):
         self.assertFinished(pool)
         run(BIN / "fsck.lullfs", pool.state)
         tables = "inodes", "entries", "xattrs", "copies", "vnodes", "holdings"
-        rows = [self.query(pool, f"SELECT * FROM {table}") for table in tables]
+        rows = [self.sql(pool, f"SELECT * FROM {table}") for table in tables]
         shutil.rmtree(pool.state)
         run(BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks)
-        self.assertEqual([self.query(pool, f"SELECT * FROM {table}") for table in tables], rows)
+        self.assertEqual([self.sql(pool, f"SELECT * FROM {table}") for table in tables], rows)
         pool.mount()
         self.assertSameTree(describe_tree(pool.path), expected)
         pool.unmount()
@@ -202,7 +185,7 @@ class Adopting(AdoptTest):
         self.assertFinished(pool)
 
         limit = shutil.disk_usage(pool.disks[0]).total // 128
-        vnodes = self.query(pool, "SELECT sealed, files, bytes FROM vnodes")
+        vnodes = self.sql(pool, "SELECT sealed, files, bytes FROM vnodes")
         self.assertEqual({sealed for sealed, _, _ in vnodes}, {1})
         self.assertEqual([files for _, files, size in vnodes if size > limit], [1, 1])
         self.assertEqual(max(files for _, files, _ in vnodes), limit // (40 * KIB))
@@ -211,7 +194,7 @@ class Adopting(AdoptTest):
         self.assertEqual(os.listdir(pool.path / "lost+found"), ["#12"])
         pool.write("album/new", b"new")
         pool.unmount()
-        slots = self.query(pool, "SELECT DISTINCT slot FROM vnodes JOIN inodes ON vnode = vnodes.id WHERE size != 8")
+        slots = self.sql(pool, "SELECT DISTINCT slot FROM vnodes JOIN inodes ON vnode = vnodes.id WHERE size != 8")
         self.assertEqual(len(slots), 1, "the mount hashes the album to another slot")
 
     def test_hashing_by_path_spreads_a_directory(self):
@@ -219,7 +202,7 @@ class Adopting(AdoptTest):
         for number in range(40):
             put(pool.disks[0] / str(number))
         self.adopt(pool, "--hash", "path", "--slots", "3")
-        self.assertEqual(self.query(pool, "SELECT slot FROM vnodes ORDER BY slot"), [(0,), (1,), (2,)])
+        self.assertEqual(self.sql(pool, "SELECT slot FROM vnodes ORDER BY slot"), [(0,), (1,), (2,)])
 
     def test_a_manifest_names_every_file_of_a_large_vnode(self):
         pool = self.unmade_pool()
@@ -231,27 +214,16 @@ class Adopting(AdoptTest):
         self.assertEqual({line.split()[-1] for line in manifest.read_text().splitlines()}, names)
 
     def test_a_tree_can_be_deeper_than_a_path_can_be_long(self):
-        def bottom(root, make):
-            fd = os.open(root, os.O_RDONLY)
-            for _ in range(50):
-                if make:
-                    os.mkdir("d" * 200, dir_fd=fd)
-                fd, above = os.open("d" * 200, os.O_RDONLY, dir_fd=fd), fd
-                os.close(above)
-            file = os.open("file", os.O_RDWR | (os.O_CREAT if make else 0), dir_fd=fd)
-            os.close(fd)
-            return open(file, "r+b")
-
         for name, fault in [("modern", "trace=none"), ("without openat2", "inject=openat2:error=ENOSYS"),
                             ("without flags for rename", f"inject={TAKE}:error=EINVAL")]:
             pool = self.unmade_pool(home=self.root / name)
-            with bottom(pool.disks[0], make=True) as file:
+            with open_deep_file(pool.disks[0], make=True) as file:
                 file.write(b"deep")
                 os.setxattr(file.fileno(), "user.depth", b"50")
-            self.assertEqual(self.traced(pool, "-e", fault).returncode, 0)
+            self.assertEqual(self.traced(self.command(pool), "-e", fault).returncode, 0)
             self.assertFinished(pool)
             pool.mount()
-            with bottom(pool.path, make=False) as file:
+            with open_deep_file(pool.path, make=False) as file:
                 self.assertEqual((file.read(), os.getxattr(file.fileno(), "user.depth")), (b"deep", b"50"))
 
     def test_a_path_on_several_disks_is_kept_for_each_and_a_dry_run_says_so(self):
@@ -386,8 +358,7 @@ class Resuming(AdoptTest):
         pool = self.unmade_pool(home=area / "counted")
         furnish(*pool.disks)
         changes = "/^(renameat2?|unlink(at)?|mkdir(at)?|fchmodat|lremovexattr|pwrite64|fsync|fdatasync|syncfs)$"
-        self.assertEqual(self.traced(pool, "-e", f"trace={changes}").returncode, 0)
-        calls = collections.Counter(line.split("(")[0] for line in (self.root / "trace").read_text().splitlines()[:-1])
+        calls = self.count_calls(self.command(pool), changes)
         self.assertGreaterEqual(len(calls), 8)
 
         for call, total in calls.items():
@@ -396,7 +367,7 @@ class Resuming(AdoptTest):
                     pool = self.unmade_pool(home=area / f"{call}-{count}")
                     furnish(*pool.disks)
                     expected = union(*pool.disks)
-                    self.kill_before(pool, call, count)
+                    self.kill_before(self.command(pool), call, count)
                     self.adopt(pool)
                     self.assertAdopted(pool, expected)
                     shutil.rmtree(pool.state.parent)
@@ -419,14 +390,12 @@ class Resuming(AdoptTest):
                 expected = union(*pool.disks)
                 run("sync", "-f", one, two)
 
-                self.kill_before(pool, call, count)
+                self.kill_before(self.command(pool), call, count)
                 if lucky:
                     run("sync", "-f", lucky)
                 for filesystem in filesystems:
-                    run("xfs_io", "-x", "-c", "shutdown", filesystem)
-                for filesystem in filesystems:
-                    run("umount", filesystem)
-                    run("mount", "-o", "loop", f"{filesystem}.img", filesystem)
+                    self.shut_down(filesystem)
+                self.remount_loops(*filesystems)
                 if call != "exit_group":
                     self.adopt(pool)
                 self.assertAdopted(pool, expected)
@@ -438,7 +407,7 @@ class Resuming(AdoptTest):
         furnish(one, two)
         expected = union(one, two)
         for call, complaint in (PUBLISH, "is not the one that was scanned"), (TAKE, "has no lullfs label; is it"):
-            self.kill_before(pool, call, 2)
+            self.kill_before(self.command(pool), call, 2)
             with self.assertRaisesRegex(AssertionError, "half adopted; run the same mkfs.lullfs --adopt command"):
                 pool.mount()
             pool.log.unlink()
@@ -459,7 +428,7 @@ class Resuming(AdoptTest):
         furnish(*pool.disks)
         expected = union(*pool.disks)
         for fault in f"{TAKE}:error=EIO:when=2", "syncfs:error=EIO", "fchmodat:error=EIO":
-            result = self.traced(pool, "-e", f"inject={fault}")
+            result = self.traced(self.command(pool), "-e", f"inject={fault}")
             self.assertEqual(result.returncode, 1)
             self.assertRegex(result.stderr, "(?s)Input/output error.*the same command resumes")
         self.adopt(pool)
@@ -473,7 +442,7 @@ class Resuming(AdoptTest):
         os.link(one / "linked", one / "survivor")
         put(one / "fills", b"")
         put(two / "grows", b"second")
-        self.kill_before(pool, TAKE, 1)
+        self.kill_before(self.command(pool), TAKE, 1)
 
         for disk in pool.disks:
             with open(disk / "grows", "ab") as file:
@@ -506,7 +475,7 @@ class Resuming(AdoptTest):
         put(two / "fills", b"")
         put(two / "reused", b"old")
         with open(put(one / "open", b"start"), "ab") as file:
-            self.kill_before(pool, "fchmodat", 1)
+            self.kill_before(self.command(pool), "fchmodat", 1)
             file.write(b" and end")
         put(two / "fills", b"filled")
         put(two / "reused", b"new")

@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 
-from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, checked, has_passthrough, libc, main, read, run
+from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, has_passthrough, main, read, run, syncfs
 from promises import BrokenPromise, Client
 
 KILLS = int(os.environ.get("LULLFS_KILLS", 10))
@@ -113,15 +113,9 @@ class Ordeal(PoolTest):
         # The kernel may write back any filesystem at any time, so some get ahead of the others.
         for filesystem in self.filesystems:
             if self.random.random() < 0.3:
-                checked(libc.syncfs(fd := os.open(filesystem, os.O_RDONLY)))
-                os.close(fd)
+                syncfs(filesystem)
         for filesystem in self.filesystems:
             self.shut_down(filesystem)
-
-    def restore_power(self):
-        run("umount", *self.filesystems)
-        for filesystem in self.filesystems:
-            self.mount_loop(filesystem)
 
     def mount_again(self):
         try:
@@ -168,7 +162,7 @@ class Ordeal(PoolTest):
             try:
                 self.work_until(self.cut_power if power_cuts else self.kill_9, environment)
                 if power_cuts:
-                    self.restore_power()
+                    self.remount_loops(*self.filesystems)
                 self.marks += len(self.pool.pending_marks())
                 self.mount_again()
                 served = self.check_files()

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import threading
 
-from harness import BIN, FAST, MIB, PATIENCE_S, PoolTest, data, main, need_root, read, run, unavailable, wait_for
+from harness import BIN, FAST, MIB, PATIENCE_S, PoolTest, data, main, need_own_mounts, read, run, wait_for
 
 
 class Daemon(PoolTest):
@@ -21,9 +21,7 @@ class Daemon(PoolTest):
 
     def listen_as_syslog(self):
         """Lays a /dev of its own over the machine's, in the tests' namespace."""
-        need_root()
-        if os.readlink("/proc/self/ns/mnt") == os.readlink(f"/proc/{os.getppid()}/ns/mnt"):
-            unavailable("this test needs a mount namespace of its own")
+        need_own_mounts()
         run("mount", "-t", "tmpfs", "tmpfs", dev := self.directory("dev"))
         self.addCleanup(run, "umount", "-l", dev)
         run("cp", "-a", "/dev/null", "/dev/fuse", "/dev/urandom", dev)

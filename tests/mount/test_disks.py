@@ -231,12 +231,12 @@ class Asleep(JbodTest):
     def test_looking_for_a_disk_and_taking_it_back_wakes_no_other(self):
         pool = self.jbod({"a/file": (0, SIZE), "b/file": (1, SIZE)}, "power=none,idle=10m,speedup=1000", (32, 32))
         self.sectors()  # which writes back what mounting the disks left
-        self.await_clock(60)
+        self.pool.await_clock(60)
         pool.await_standby()
         before = self.sectors()[1], pool.stats()["disks"][1]["spin_ups"]
         run("umount", "-l", pool.disks[0])
         wait_for(lambda: self.state(0) == "missing", "the disk to be missed")
-        self.await_clock(600)
+        self.pool.await_clock(600)
         self.mount_loop(pool.disks[0])
         wait_for(lambda: self.state(0) != "missing", "the disk")
         self.assertSameBytes(read(pool.path / "a/file"), data(SIZE, "a/file"))

@@ -1,21 +1,20 @@
 """lullfs-export: giving up on lullfs, and taking one disk away."""
 
-import collections
 import os
 import shutil
-import signal
 import stat
 
-from harness import (BIN, KIB, NOBODY, Pool, as_user, data, describe, describe_tree, main, need_root, read, run,
-                     unavailable)
-from rescue import RescueTest, contents, fingerprint, furnish, points
+from harness import (BIN, KIB, NOBODY, Pool, as_user, data, describe, describe_tree, main, need_program, need_root,
+                     read, run)
+from rescue import RescueTest, contents, fingerprint, furnish, open_deep_file, points
 
+EXPORT = BIN / "lullfs-export"
 CHANGES = "/^(renameat2?|(un|sym)?linkat|mk(dir|nod)at|fch(mod|own)at|lsetxattr|utimensat|f(data)?sync|syncfs)$"
 
 
 class ExportTest(RescueTest):
     def export(self, *arguments, status=0):
-        return self.expect(status, BIN / "lullfs-export", *arguments)
+        return self.expect(status, EXPORT, *arguments)
 
     def union(self, *disks):
         """Nothing but a directory is on two disks, and that is the same on each."""
@@ -27,17 +26,6 @@ class ExportTest(RescueTest):
                     self.assertEqual(facts, merged[name])
                 merged[name] = facts
         return merged
-
-    def traced(self, arguments, *options):
-        if not shutil.which("strace"):
-            unavailable("this test needs strace")
-        environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}  # LeakSanitizer needs ptrace for itself
-        return run("strace", "-o", self.root / "trace", *options, BIN / "lullfs-export", *arguments, check=False,
-                   env=environment)
-
-    def kill_before(self, arguments, call, count):
-        result = self.traced(arguments, "-e", f"trace={call}", "-e", f"inject={call}:signal=KILL:when={count}")
-        self.assertEqual(result.returncode, -signal.SIGKILL, result.stdout + result.stderr)
 
     def spread_pool(self, disks, state=None):
         """Unmounted, with files on each disk, and spare and stale copies. Gives its tree too."""
@@ -75,8 +63,7 @@ class Exporting(ExportTest):
         self.assertIn("has been exported", self.refusal_to_mount(pool))
         self.assertIn("has been exported", self.export(pool.state))
 
-        if not shutil.which("mergerfs"):
-            unavailable("this test needs mergerfs")
+        need_program("mergerfs")
         run("mergerfs", "-o", "posix_acl=true,use_ino,inodecalc=devino-hash", ":".join(map(str, pool.disks)), pool.path)
         self.addCleanup(run, "fusermount3", "-u", pool.path)
         self.assertSameTree(describe_tree(pool.path), tree)
@@ -128,7 +115,7 @@ class Exporting(ExportTest):
 
     def test_a_mounted_pool_a_missing_disk_and_a_full_one_are_refused(self):
         pool = self.new_pool([self.directory("plain"), self.loop_disk("small", 16)])
-        self.put(pool, "a/b/c/file", b"contents", pool.disks[1])
+        pool.place("a/b/c/file", pool.disks[1], b"contents")
         self.assertIn("is mounted at", self.export(pool.state, status=1))
         self.assertIn("in use by a mounted pool", self.export("--disk", pool.disks[0], status=1))
         pool.unmount()
@@ -160,7 +147,7 @@ class Exporting(ExportTest):
 
     def test_a_stale_copy_is_kept_if_it_is_all_that_is_left_of_a_file(self):
         pool = self.new_pool(2)
-        pool.move(path := self.put(pool, "file", b"older", pool.disks[0]), pool.disks[1])
+        pool.move(path := pool.place("file", pool.disks[0], b"older"), pool.disks[1])
         pool.command("sleep", pool.path, pool.disks[0])
         path.write_bytes(b"newer")
         current, = pool.current_copies(path).values()
@@ -171,23 +158,11 @@ class Exporting(ExportTest):
 
     def test_a_tree_can_be_deeper_than_a_path_can_be_long(self):
         pool = self.new_pool(1)
-
-        def descend(root, make):
-            fd = os.open(root, os.O_RDONLY)
-            for _ in range(40):
-                if make:
-                    os.mkdir("d" * 200, dir_fd=fd)
-                fd, above = os.open("d" * 200, os.O_RDONLY, dir_fd=fd), fd
-                os.close(above)
-            file = open(os.open("file", os.O_RDWR | os.O_CREAT * make, dir_fd=fd), "r+b")
-            os.close(fd)
-            return file
-
-        with descend(pool.path, True) as file:
+        with open_deep_file(pool.path, make=True) as file:
             file.write(b"deep")
         pool.unmount()
         self.export(pool.state)
-        with descend(pool.disks[0], False) as file:
+        with open_deep_file(pool.disks[0], make=False) as file:
             self.assertEqual(file.read(), b"deep")
 
     def test_an_ordinary_user_gets_their_files_and_is_told_what_only_root_can_give(self):
@@ -203,7 +178,7 @@ class Exporting(ExportTest):
         mine = [describe(pool.path / name) for name in ("read-only", "read-only/mine")]
         pool.unmount()
         run("chown", "-R", f"{NOBODY}:{NOBODY}", pool.state, disk := pool.disks[0])
-        program = shutil.copy(BIN / "lullfs-export", self.root)
+        program = shutil.copy(EXPORT, self.root)
         result = as_user(lambda: run(program, pool.state, check=False))
         self.assertEqual(result.returncode, 1)
         self.assertIn("/theirs is exported without its owner", result.stdout)
@@ -216,7 +191,7 @@ class OneDisk(ExportTest):
         pool = self.new_pool(2, ["--slots", "1000"])
         furnish(pool.path)
         pool.move_everything(pool.disks[0])
-        self.put(pool, "elsewhere/file", b"on the other disk", pool.disks[1])
+        pool.place("elsewhere/file", pool.disks[1], b"on the other disk")
         os.rename(pool.path / "music", pool.path / "renamed")
         tree = {name: facts for name, facts in describe_tree(pool.path).items() if "elsewhere" not in name}
         pool.unmount()
@@ -230,7 +205,7 @@ class OneDisk(ExportTest):
 
     def test_a_stale_copy_is_kept_since_the_disk_with_the_current_one_may_be_dead(self):
         pool = self.new_pool(2)
-        pool.move(path := self.put(pool, "file", b"older", pool.disks[0]), pool.disks[1])
+        pool.move(path := pool.place("file", pool.disks[0], b"older"), pool.disks[1])
         pool.command("sleep", pool.path, pool.disks[0])
         path.write_bytes(b"newer")
         pool.unmount()
@@ -291,15 +266,14 @@ class Resuming(ExportTest):
         folders = [pool.state, *pool.disks]
         for folder in folders:
             run("cp", "-a", folder, f"{folder}.kept")
-        self.assertEqual(self.traced(arguments, "-e", f"trace={CHANGES}").returncode, 0)
-        calls = collections.Counter(line.split("(")[0] for line in (self.root / "trace").read_text().splitlines()[:-1])
+        calls = self.count_calls([EXPORT, *arguments], CHANGES)
         self.assertGreaterEqual(len(calls), 12)
         for call, total in calls.items():
             for count in points(total, parts):
                 run("rm", "-rf", *folders)
                 for folder in folders:
                     run("cp", "-a", f"{folder}.kept", folder)
-                self.kill_before(arguments, call, count)
+                self.kill_before([EXPORT, *arguments], call, count)
                 yield f"{call} {count}"
 
     def pool_on_a_loop(self, disk_count):
@@ -341,13 +315,12 @@ class Resuming(ExportTest):
         # With `lucky`, that filesystem happens to have written everything out, and the others have not.
         for call, count, lucky in [("linkat", 9, disks[0]), ("syncfs", 2, system), ("syncfs", 4, None),
                                    ("renameat2", 2, system), ("syncfs", 2, disks[1]), ("exit_group", 1, None)]:
-            self.kill_before([pool.state], call, count)
+            self.kill_before([EXPORT, pool.state], call, count)
             if lucky:
                 run("sync", "-f", lucky)
             for filesystem in filesystems:
-                run("xfs_io", "-x", "-c", "shutdown", filesystem)
-                run("umount", filesystem)
-                self.mount_loop(filesystem)
+                self.shut_down(filesystem)
+                self.remount_loops(filesystem)
             self.assertIn("exported", self.refusal_to_mount(pool))
         for disk in disks:
             (disk / "lost+found").rmdir()
@@ -355,7 +328,7 @@ class Resuming(ExportTest):
 
     def test_the_disks_can_finish_alone_if_the_catalog_dies_half_way(self):
         pool, tree = self.spread_pool(1)
-        self.kill_before([pool.state], "linkat", 5)
+        self.kill_before([EXPORT, pool.state], "linkat", 5)
         self.lose_catalog(pool)
         self.assertIn("lullfs-export --disk", self.rebuild(pool, 8))
         self.export("--disk", pool.disks[0])

@@ -4,10 +4,9 @@ import ast
 import os
 import re
 import shutil
-import signal
 from pathlib import Path
 
-from harness import BIN, FAST, Pool, describe_tree, main, need_root, read, run, unavailable
+from harness import BIN, FAST, Pool, describe_tree, main, need_root, read, run
 from rescue import PIN, RescueTest, fingerprint, survey
 
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
@@ -113,17 +112,13 @@ class Formats(RescueTest):
         self.assertEqual(read(pool.path / "adopted"), b"adopted")
 
     def test_a_kill_at_any_point_of_the_migration_leaves_a_whole_pool(self):
-        if not shutil.which("strace"):
-            unavailable("this test needs strace")
         area = self.loop_disk("area", 64)  # so that a sync does not wait for the rest of the machine
         formats = set()
         for call, counts in {"pwrite64": (1, 12, 24), "fdatasync": (2, 3), "renameat": (1, 3)}.items():
             for count in counts:
                 with self.subTest(call=call, count=count):
                     pool = self.unpack(1, f"{call}-{count}", area)
-                    killed = run("strace", "-o", "/dev/null", "-e", f"inject={call}:signal=KILL:when={count}",
-                                 BIN / "fsck.lullfs", "--repair", pool.state, check=False)
-                    self.assertEqual(killed.returncode, -signal.SIGKILL)
+                    self.kill_before([BIN / "fsck.lullfs", "--repair", pool.state], call, count)
                     self.fsck(pool, 0)
                     formats.add(self.format_of(pool))
                     self.assertLessEqual(max(label_formats(pool)), self.format_of(pool))

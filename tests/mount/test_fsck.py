@@ -161,7 +161,7 @@ class Checking(RescueTest):
 
     def test_a_missing_disk_is_reported_and_nothing_is_dropped_for_it(self):
         pool = self.new_pool(2)
-        self.put(pool, "only/there", b"only there", pool.disks[0])
+        pool.place("only/there", pool.disks[0], b"only there")
         self.twins(pool, "both/file")
         before = survey(pool.path)
         pool.unmount()
@@ -176,7 +176,7 @@ class Checking(RescueTest):
 
     def test_an_empty_disk_with_a_label_made_by_hand_takes_the_place_of_a_dead_one(self):
         pool = self.new_pool(2, ["--slots", "1000"])
-        lost = self.put(pool, "only/there", b"only there", dead := pool.disks[1])
+        lost = pool.place("only/there", dead := pool.disks[1], b"only there")
         saved, _ = self.twins(pool, "both/file")
         pool.unmount()
         shutil.rmtree(dead / ".lullfs")
@@ -190,7 +190,7 @@ class Checking(RescueTest):
 
     def test_an_old_image_of_a_disk_is_verified_unasked_and_no_adoption_lets_it_in(self):
         pool = self.new_pool(2)
-        path = self.put(pool, "file", b"older", disk := pool.disks[0])
+        path = pool.place("file", disk := pool.disks[0], b"older")
         pool.unmount()
         shutil.copytree(disk, image := self.root / "image")
         pool.mount()

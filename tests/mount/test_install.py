@@ -5,7 +5,7 @@ import signal
 import subprocess
 from pathlib import Path
 
-from harness import BIN, NOBODY, PATIENCE_S, PoolTest, main, need_root, read, run, unavailable, wait_for
+from harness import BIN, NOBODY, PATIENCE_S, PoolTest, main, need_own_mounts, read, run, wait_for
 
 SOURCE = Path(__file__).resolve().parents[2]
 LOCAL = Path("/usr/local")
@@ -48,9 +48,7 @@ class Installed(PoolTest):
 
     def setUp(self):
         super().setUp()
-        need_root()
-        if os.readlink("/proc/self/ns/mnt") == os.readlink(f"/proc/{os.getppid()}/ns/mnt"):
-            unavailable("this test needs a mount namespace of its own")
+        need_own_mounts()
         install(stage := self.root / "stage", LOCAL)
         for target in LOCAL, Path("/sbin"):
             real = target.resolve()

@@ -173,9 +173,7 @@ class Nfs:
         for disk in pool.disks:
             self.shut_down(disk)
         pool.kill()
-        for disk in pool.disks:
-            run("umount", disk)
-            self.mount_loop(disk)
+        self.remount_loops(*pool.disks)
         pool.mount()
         self.assertSameBytes(read(pool.path / "shelf0/new"), data(100 * KIB))
 

@@ -189,8 +189,7 @@ class On(PassthroughTest):
         file.close()
         self.await_count(0)
         pool.kill()
-        run("umount", disks[0])
-        self.mount_loop(disks[0])
+        self.remount_loops(disks[0])
         pool.mount(ON)
         self.assertEqual(read(path), b"contents")
 

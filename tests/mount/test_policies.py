@@ -79,8 +79,7 @@ class Policies(PoolTest):
         completed = self.pool.stats()["migrations"]["completed"]
         with self.load(0.5):
             wait_for(lambda: self.pool.stats()["disks"][0]["load"] > 1, "the overload")
-            until = self.pool.stats()["pool"]["mounted_s"] + 600
-            wait_for(lambda: self.pool.stats()["pool"]["mounted_s"] > until, "the clock")
+            self.pool.await_clock(600)
         self.assertEqual((self.homes(), self.pool.stats()["migrations"]["completed"]), ([0, 0, 0], completed))
 
     def test_elastic_takes_spare_disks_says_when_it_has_none_and_comes_back(self):

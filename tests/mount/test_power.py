@@ -41,7 +41,7 @@ class Power(JbodTest):
     def test_flushes_without_data_are_not_taken_for_wakes(self):
         pool = self.jbod(LIBRARY, "power=none,idle=10m,speedup=12000")
         self.sectors()  # the first sync writes the superblocks
-        self.await_clock(6000)
+        self.pool.await_clock(6000)
         pool.await_standby()
         before = pool.stats()["wakes"]
         with self.assertTraffic():
@@ -55,11 +55,11 @@ class Power(JbodTest):
         for count in 1, 2:
             wait_for(lambda: self.commands("standby", 0) == count, "standby")
             read(pool.path / "shelf0/file")
-        self.await_clock(1800)
+        self.pool.await_clock(1800)
         self.assertIn("disk 1 has had 2 spin-ups in a day", pool.command("status", pool.path))
 
         pool.remount(options.replace("power=exec", f"power=exec:{self.power}/program"))
-        self.await_clock(1800)
+        self.pool.await_clock(1800)
         self.assertEqual((self.commands("standby", 0), self.state(0), self.state(1)), (2, "active", "standby"))
 
     def test_a_disk_that_stopped_by_itself_is_not_woken_to_clean_up(self):
@@ -70,7 +70,7 @@ class Power(JbodTest):
         pool.await_standby()
         with self.assertTraffic():
             (pool.path / "shelf0/file").unlink()
-            self.await_clock(600)
+            self.pool.await_clock(600)
 
     def test_a_failed_command_is_reported_and_the_pool_goes_on(self):
         pool = self.jbod(LIBRARY, "power=exec")

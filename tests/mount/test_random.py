@@ -8,8 +8,8 @@ import mmap
 import os
 import random
 import stat
-import unittest
 import struct
+import unittest
 
 from harness import (KEEP_SIZE, PUNCH_HOLE, RENAME_EXCHANGE, RENAME_NOREPLACE, RENAME_WHITEOUT, SANITIZED, ZERO_RANGE,
                      PoolTest, checked, data, describe_tree, evict_inodes, fallocate, has_passthrough, libc, main,

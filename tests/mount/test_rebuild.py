@@ -4,10 +4,9 @@ import contextlib
 import os
 import random
 import shutil
-import signal
 import sqlite3
 
-from harness import BIN, KIB, MIB, data, main, need_root, read, run, unavailable, wait_for
+from harness import BIN, KIB, MIB, data, main, need_root, read, run, wait_for
 from jbod import FAST_CLOCK, JbodTest
 from rescue import PIN, WHOLE, RebuildTest, contents, fingerprint, overwrite, snapshot, survey
 
@@ -156,7 +155,7 @@ class AfterACrash(RebuildTest):
 
     def test_a_synced_write_wins_though_the_clock_was_set_back_before_it(self):
         pool = self.pool_of_twins("a/overwritten", "b/rewritten")
-        alone = self.put(pool, "c/longer", b"short", pool.disks[1])
+        alone = pool.place("c/longer", pool.disks[1], b"short")
         pool.remount()
         pool.command("sleep", pool.path, pool.disks[0])
         with self.behind_the_snapshots(pool):
@@ -222,11 +221,9 @@ class AfterACrash(RebuildTest):
         self.settle(pool)
         overwrite(pool.write("synced", data(MIB)), data(MIB))
         for disk in pool.disks:
-            run("xfs_io", "-x", "-c", "shutdown", disk)
+            self.shut_down(disk)
         pool.kill()
-        for disk in pool.disks:
-            run("umount", disk)
-            self.mount_loop(disk)
+        self.remount_loops(*pool.disks)
         self.lose_catalog(pool)
         self.rebuild(pool, WHOLE)
         self.mount_sound(pool)
@@ -240,11 +237,8 @@ class AfterACrash(RebuildTest):
             pool.write("named", b"named")
             self.settle(pool)
             pool.write("unnamed", b"unnamed")
-        if not shutil.which("strace"):
-            unavailable("this test needs strace")
         for call, count in ("pwrite64", 30), ("renameat2", 1), ("fsync", 3), ("syncfs", 3), ("renameat", 1):
-            self.expect(-signal.SIGKILL, "strace", "-o", "/dev/null", "-e", f"inject={call}:signal=KILL:when={count}",
-                        BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks)
+            self.kill_before([BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks], call, count)
         self.rebuild(pool, WHOLE)
         self.mount_sound(pool)
         self.assertEqual([read(pool.path / name)[:5] for name in ("a/file", "named")], [b"newer", b"named"])
@@ -402,10 +396,9 @@ class WithAnOldCatalog(RebuildTest):
             overwrite(path := pool.write(f"{round_}/file", b"synced"), b"synced")
             self.settle(pool)
             pool.write(f"{round_}/later", b"not synced")
-            run("xfs_io", "-x", "-c", "shutdown", system)
+            self.shut_down(system)
             pool.kill()
-            run("umount", system)
-            self.mount_loop(system)
+            self.remount_loops(system)
             self.mount_sound(pool)
             self.assertEqual(read(path), b"synced")
 

@@ -14,7 +14,7 @@ class Redirection(JbodTest):
         with self.hub_in_use():
             with self.assertTraffic(on=[0]):
                 pool.write("shelf1/new", data(MIB))
-                self.await_clock(900)
+                self.pool.await_clock(900)
             read(pool.path / "shelf1/a")
             wait_for(lambda: 1 in self.disks_of("shelf1/new"), "the file to go home")
         self.assertEqual(self.commands("wake", 1), 1)
@@ -28,7 +28,7 @@ class Redirection(JbodTest):
     def redirect_to_a_host_that_then_idles(self, mode):
         pool = self.jbod(LIBRARY, f"power=exec,replicas=off,redirect={mode},{FAST_CLOCK}")
         with self.hub_in_use():
-            self.await_clock(1200)
+            self.pool.await_clock(1200)
         pool.command("wake", pool.path, pool.disks[1])
         self.sleep(0)
         pool.write("shelf2/new", data(MIB))
@@ -42,7 +42,7 @@ class Redirection(JbodTest):
 
     def test_with_redirect_awake_a_host_sleeps_only_once_it_has_handed_them_on(self):
         self.redirect_to_a_host_that_then_idles("awake")
-        self.await_clock(1500)
+        self.pool.await_clock(1500)
         self.assertEqual(self.state(1), "active")
         with self.trickle("shelf0/a"):
             wait_for(lambda: self.state(1) == "standby", "the host to sleep")
@@ -57,7 +57,7 @@ class Redirection(JbodTest):
                 with open(pool.path / "shelf1/a", "ab") as log:
                     log.write(b"a line\n")
                 expected += b"a line\n"
-                self.await_clock(120)
+                self.pool.await_clock(120)
                 self.assertLess(len(expected), 101 * KIB)
         self.assertSameBytes(read(pool.path / "shelf1/a"), expected)
 
@@ -90,7 +90,7 @@ class Replicas(JbodTest):
         pool = self.jbod(LIBRARY | cold | {"hot/file": (1, 5 * MIB)}, "power=exec," + FAST_CLOCK, (24, 64, 64))
         self.assertLess(pool.stats()["disks"][0]["available_bytes"], 5 * MIB)
         with self.hub_in_use():
-            self.await_clock(1200)
+            self.pool.await_clock(1200)
             with self.trickle("hot/file"):
                 wait_for(lambda: self.commands("standby", 1) == 2, "the hot file's disk to sleep")
         self.assertEqual(self.disks_of("hot/file"), {0, 1})
@@ -144,7 +144,7 @@ class Pins(JbodTest):
             file.write(b"while its home is awake")
         self.assertIn(0, self.disks_of("shelf1/b"))
         wait_for(lambda: self.state(1) == "standby", "standby")
-        self.await_clock(900)
+        self.pool.await_clock(900)
         self.assertEqual(self.state(0), "active")
 
         self.uncache("shelf1/a")
@@ -170,8 +170,8 @@ class Ssd(JbodTest):
             wait_for(lambda: self.commands("standby", 0) and self.commands("standby", 1), "the disks to sleep")
             with self.assertTraffic(on=[2]):
                 self.uncache("shelf1/a")
-                self.await_clock(600)
-        self.await_clock(900)
+                self.pool.await_clock(600)
+        self.pool.await_clock(900)
         self.assertEqual((self.state(2), self.commands("standby", 2)), ("active", 0))
         self.assertIn("it is an SSD", run(BIN / "lullctl", "sleep", pool.path, pool.disks[2], check=False).stderr)
 

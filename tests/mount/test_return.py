@@ -22,7 +22,7 @@ def await_a_later_file_time():
 class WithADiskMissing(RebuildTest):
     def test_its_files_stay_listed_and_it_is_taken_back_as_it_is(self):
         pool = self.pool_of_twins("both/file")
-        there = self.put(pool, "only/there", b"only there", pool.disks[0])
+        there = pool.place("only/there", pool.disks[0], b"only there")
         before = survey(pool.path)
         pool.unmount()
         self.lose_catalog(pool)
@@ -42,7 +42,7 @@ class WithADiskMissing(RebuildTest):
         pool.command("sleep", pool.path, pool.disks[0])
         for name in "a/newer there", "b/both changed":
             overwrite(pool.path / name, b"there")
-        self.put(pool, "c/new there", b"new there", pool.disks[1])
+        pool.place("c/new there", pool.disks[1], b"new there")
         pool.unmount()
         self.assertEqual(snapshot(pool.disks[0]).read_bytes(), old_snapshot)
         self.lose_catalog(pool)
@@ -68,7 +68,7 @@ class WithADiskMissing(RebuildTest):
     def outdate_on_the_second_disk(self, change):
         """Gives a pool that is rebuilt without that disk, which alone has seen what `change` did."""
         pool = self.new_pool(3, ["--slots", "1000"])
-        path = self.put(pool, "a/file", b"first", pool.disks[0])
+        path = pool.place("a/file", pool.disks[0], b"first")
         pool.move(path, pool.disks[1])
         pool.remount()
         for disk in pool.disks[::2]:
@@ -133,7 +133,7 @@ class WithADiskMissing(RebuildTest):
     def test_a_file_that_was_recovered_and_then_deleted_does_not_return_with_it(self):
         pool = self.pool_of_twins()
         with self.behind_the_snapshots(pool):
-            pool.move(path := self.put(pool, "a/file", b"deleted later", pool.disks[0]), pool.disks[1])
+            pool.move(path := pool.place("a/file", pool.disks[0], b"deleted later"), pool.disks[1])
             self.settle(pool)
         with self.away(pool.disks[1]):
             self.rebuild(pool, 4, pool.disks[:1])
@@ -147,7 +147,7 @@ class WithADiskMissing(RebuildTest):
     def test_one_that_no_snapshot_knew_of_joins_by_a_second_rebuild(self):
         pool = self.new_pool(2, ["--slots", "1000"])
         for name, disk in zip(("a/file", "b/file"), pool.disks):
-            self.put(pool, name, name.encode(), disk)
+            pool.place(name, disk, name.encode())
         pool.unmount()
         self.lose_catalog(pool)
         snapshot(pool.disks[0]).unlink()
@@ -178,7 +178,7 @@ class WhenBothSidesWentOn(RebuildTest):
 
     def pool_with_a_file(self, disk, bytes_=b"first"):
         pool = self.new_pool(3, ["--slots", "1000"])
-        path = self.put(pool, "a/file", bytes_, pool.disks[disk])
+        path = pool.place("a/file", pool.disks[disk], bytes_)
         pool.remount()
         return pool, path
 
@@ -210,7 +210,7 @@ class WhenBothSidesWentOn(RebuildTest):
     def with_a_file_that_only_manifests_name(self):
         pool, _ = self.pool_with_a_file(0, b"")
         with self.behind_the_snapshots(pool):
-            overwrite(path := self.put(pool, "b/new", b"first", pool.disks[0]), b"first")
+            overwrite(path := pool.place("b/new", pool.disks[0], b"first"), b"first")
             self.write_there(pool, path)
         return pool, path
 
@@ -274,7 +274,7 @@ class WhenBothSidesWentOn(RebuildTest):
         shutil.copytree(outdated.parent, unswept := self.root / "unswept")
         with self.behind_the_snapshots(pool):
             pool.mount()
-            overwrite(self.put(pool, "b/other", b"other", pool.disks[1]), b"other")
+            overwrite(pool.place("b/other", pool.disks[1], b"other"), b"other")
             self.settle(pool)
         shutil.copytree(unswept, outdated.parent, dirs_exist_ok=True)
         with self.meanwhile(pool):

@@ -113,7 +113,7 @@ class Sleep(JbodTest):
                 wait_for(lambda: self.commands("standby", 1) == 2, "the old disk to sleep")
                 with self.assertTraffic(on=[0]):
                     self.uncache("shelf1/a")
-                    self.await_clock(900)
+                    self.pool.await_clock(900)
         self.assertEqual(self.disks_of("shelf1/a"), {0, 1})
 
     def test_a_backup_copies_nothing_and_the_hot_set_survives_it(self):
@@ -122,13 +122,13 @@ class Sleep(JbodTest):
         with self.hub_in_use():
             with self.trickle("shelf1/a"):
                 wait_for(lambda: self.disks_of("shelf1/a") == {0, 1}, "the replica")
-            self.await_clock(120)
+            self.pool.await_clock(120)
 
             with self.assertTraffic(writes_only=True):
                 for _ in range(2):
                     for name in sorted(LIBRARY | files):
                         read(pool.path / name)
-                    self.await_clock(400)
+                    self.pool.await_clock(400)
             self.uncache("shelf1/a")
             with self.assertTraffic(on=[0]):
                 read(pool.path / "shelf1/a")
@@ -152,7 +152,7 @@ class Sleep(JbodTest):
         with self.assertTraffic():
             (self.power / "disk0.state").write_text("self-test\n")
             wait_for(lambda: self.state(0) == "active", "the wake to be noticed")
-            self.await_clock(3 * 600)
+            self.pool.await_clock(3 * 600)
             self.assertEqual(self.commands("standby", 0), 1)
 
             (self.power / "disk0.state").write_text("active\n")

@@ -1,9 +1,8 @@
 """The pool's disks under SnapRAID, configured and restored as docs/recovery.md says."""
 
 import re
-import shutil
 
-from harness import KIB, data, main, read, run, unavailable
+from harness import KIB, data, main, need_program, read, run
 from rescue import RescueTest, survey
 
 EXCLUDED = "/.lullfs/snapshot*", "/.lullfs/stamp.*", "/.lullfs/pending/", "/lost+found/"
@@ -12,8 +11,7 @@ EXCLUDED = "/.lullfs/snapshot*", "/.lullfs/stamp.*", "/.lullfs/pending/", "/lost
 class UnderSnapraid(RescueTest):
     def setUp(self):
         super().setUp()
-        if not shutil.which("snapraid"):
-            unavailable("this test needs snapraid")
+        need_program("snapraid")
         disks = [self.loop_disk(f"disk{number}", 16) for number in range(3)]
         parity = self.loop_disk("parity", 32)
         (self.root / "snapraid.conf").write_text("\n".join(
@@ -22,7 +20,7 @@ class UnderSnapraid(RescueTest):
             + [f"exclude {pattern}" for pattern in EXCLUDED] + [""]))
         self.pool = pool = self.new_pool(disks, ["--slots", "1000"])
         for number, disk in enumerate(disks):
-            self.put(pool, f"{number}/file", data(200 * KIB, number), disk)
+            pool.place(f"{number}/file", disk, data(200 * KIB, number))
         pool.remount()
         self.snapraid("sync")
 
@@ -62,7 +60,7 @@ class UnderSnapraid(RescueTest):
 
     def test_what_came_after_the_last_sync_is_named_as_lost_and_the_rest_is_back(self):
         pool = self.pool
-        self.put(pool, "late/file", b"after the sync", pool.disks[0])
+        pool.place("late/file", pool.disks[0], b"after the sync")
         self.replace_disk(0)
         self.assertRegex(self.fsck(pool, 4, "--repair", "--verify"), "/late/file: its copy .* is missing; there is no")
         pool.mount()

@@ -7,8 +7,7 @@ import shutil
 import socket
 import stat
 
-from harness import (BIN, MIB, PoolTest, as_user, checked, data, describe_tree, libc, main, need_root, read, run,
-                     wait_for)
+from harness import BIN, MIB, PoolTest, as_user, data, describe_tree, main, need_root, read, run, syncfs, wait_for
 
 
 class Trouble(PoolTest):
@@ -23,9 +22,7 @@ class Trouble(PoolTest):
         for filesystem in filesystems:
             self.shut_down(filesystem)
         pool.kill()
-        for filesystem in *filesystems, *dead:
-            run("umount", filesystem)
-            self.mount_loop(filesystem)
+        self.remount_loops(*filesystems, *dead)
         pool.mount()
 
     def test_what_returned_survives_kill_9(self):
@@ -103,8 +100,7 @@ class Trouble(PoolTest):
             (pool.path / "new").unlink(missing_ok=True)
             pool.write("new", data(MIB))
             self.shut_down(filesystems[0])
-            checked(libc.syncfs(fd := os.open(filesystems[1], os.O_RDONLY)))
-            os.close(fd)
+            syncfs(filesystems[1])
             self.assertGreater(len(pool.backing_files()), 1)
             self.cut_power(pool, filesystems[1:], filesystems[:1])
             return not (pool.path / "new").exists()

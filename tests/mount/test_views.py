@@ -14,7 +14,7 @@ import termios
 from datetime import datetime
 from pathlib import Path
 
-from harness import BIN, MIB, PATIENCE_S, PoolTest, data, main, read, run, unavailable, wait_for
+from harness import BIN, MIB, PATIENCE_S, PoolTest, data, main, need_program, read, run, wait_for
 
 HOUR_S, DAY_S = 3600, 86400
 NASTY = os.fsdecode(b"<img src=x onerror=\"a('b')\">&amp;\n\x1b[2J\xff")
@@ -259,8 +259,7 @@ class Report(ViewTest):
 
 class Metrics(ViewTest):
     def test_promtool_accepts_the_metrics_and_the_manuals_rules(self):
-        if not shutil.which("promtool"):
-            unavailable("this test needs promtool")
+        need_program("promtool")
         metrics = (self.new_pool().path / ".stats/metrics").read_text()
         result = run("promtool", "check", "metrics", input=metrics)
         self.assertEqual(result.stdout + result.stderr, "")
