@@ -175,8 +175,11 @@ static int export_file(struct walk *walk, const char *name, const struct inode *
 	bool has_contents = S_ISREG(inode->mode) && (inode->stored || inode->size);
 	struct copy copy;
 	int err = has_contents ? export_choose_copy(walk->fsck, inode, &copy) : 0;
-	if (err) /* it is another disk's, or the check has reported it as lost */
-		return err == -ENOENT ? 0 : err;
+	/* It is another disk's, or the check has reported it as lost. A lost file's directory is still the pool's. */
+	if (err == -ENOENT)
+		return walk->fsck->alone ? 0 : catch_up(walk, nearest_branch(walk));
+	if (err)
+		return err;
 
 	/* All the names of one file are on one disk. */
 	struct branch *branch = inode->nlink > 1 ? walk->branches : nearest_branch(walk);

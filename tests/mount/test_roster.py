@@ -355,5 +355,55 @@ class Removing(RosterTest):
         self.assertIsNone(self.drain_of(pool, pool.disks[0]))
 
 
+class AfterARemoval(RosterTest):
+    """The tools, on a pool of the disks 1, 3 and 4 in which a file has a size and no copy."""
+
+    def setUp(self):
+        super().setUp()
+        self.pool = pool = self.pool_of(3)
+        pool.place("gone/lost", pool.disks[1], b"lost").parent.chmod(0o750)
+        pool.command("add", pool.path, new := self.directory("new"))
+        pool.place("kept/file", new, b"kept")
+        pool.unmount()
+        self.dead = pool.disks.pop(1).rename(self.root / "dead")
+        pool.disks.append(new)
+        pool.mount(STATIC)
+        pool.command("remove", "--force", pool.path, "2")
+        pool.unmount()
+
+    def assertNamesTheLoss(self, status, program, *arguments):
+        result = run(BIN / program, *arguments, check=False)
+        self.assertEqual(result.returncode, status, result)
+        self.assertIn("/gone/lost has no current copy", result.stdout)
+
+    def test_adoption_a_repair_and_a_rebuild_keep_the_numbers_and_the_lost_file(self):
+        pool = self.pool
+        for disk in pool.disks:
+            (disk / "name").write_bytes(bytes(disk))
+        pool.mkfs("--adopt")
+        self.assertNamesTheLoss(4, "fsck.lullfs", "--repair", "--verify", pool.state)
+        shutil.rmtree(pool.state)
+        self.assertNamesTheLoss(4, "fsck.lullfs", "--rebuild", pool.state, *pool.disks)
+        pool.mount(STATIC)
+        self.assertEqual([read(pool.path / name) for name in ("name", "name.disk3", "name.disk4", "kept/file")],
+                         [*map(bytes, pool.disks), b"kept"])
+        self.assertEqual((pool.path / "gone/lost").stat().st_size, 4)
+        with self.assertErrno(errno.EIO):
+            read(pool.path / "gone/lost")
+
+    def test_a_rebuild_that_is_given_the_dead_disk_brings_the_lost_file_back(self):
+        pool = self.pool
+        shutil.rmtree(pool.state)
+        result = run(BIN / "fsck.lullfs", "--rebuild", pool.state, *pool.disks, self.dead, check=False)
+        self.assertEqual(result.returncode, 1, result)
+        pool.mount(STATIC)
+        self.assertEqual(read(pool.path / "gone/lost"), b"lost")
+
+    def test_an_export_leaves_out_the_lost_file_and_keeps_its_directory(self):
+        self.assertNamesTheLoss(1, "lullfs-export", self.pool.state)
+        modes = {name: facts["mode"] for disk in self.pool.disks for name, facts in describe_tree(disk).items()}
+        self.assertEqual(modes, {"gone": "0o40750", "kept": "0o40755", "kept/file": "0o100644"})
+
+
 if __name__ == "__main__":
     main()
