@@ -34,8 +34,7 @@ int disk_format(const char *path, const struct label *label, struct error *error
 /* Undoes disk_format on a disk that holds no copy yet. */
 void disk_unformat(const char *path);
 
-/* Opens the disk for this process alone. Returns -ENOENT if there is no label at `path`, and -EUSERS if it is in use.
- */
+/* Opens the disk for this process alone. Returns -ENOENT if `path` has no label, and -EUSERS if it is in use. */
 int disk_open(struct disk **out, const char *path, struct error *error);
 /* Accepts NULL. */
 void disk_close(struct disk *disk);
@@ -65,6 +64,8 @@ bool disk_is_directory(const struct disk *disk, uint64_t device, uint64_t inode)
 
 /* Of the disk's whole filesystem. It wakes nothing, and gives the last answer if a watched disk is slow to give one. */
 int disk_get_space(const struct disk *disk, struct disk_space *space);
+/* Of the filesystem that `fd` is on, which need not be a disk yet. */
+int disk_get_space_at(int fd, struct disk_space *space);
 
 /* Reads from the device itself, which spins it up. */
 int disk_touch(const struct disk *disk);

@@ -4,6 +4,7 @@
 #include "base/array.h"
 #include "base/cleanup.h"
 #include "base/io.h"
+#include "fs/disk/open.h"
 
 #include <ctype.h>
 #include <fcntl.h>
@@ -75,7 +76,11 @@ static bool is_plain_path(const char *path)
 	return true;
 }
 
-int manifest_parse_line(char *line, struct manifest_entry *entry)
+/*
+ * Parses a line without its newline, and leaves the path in it. That starts with a slash, and each of its names is
+ * one that a directory can hold. Returns -EBADMSG for any other line. The entry's vnode is not set.
+ */
+static int parse_line(char *line, struct manifest_entry *entry)
 {
 	int64_t mode = 0;
 	int64_t uid = 0;
@@ -131,7 +136,7 @@ static int add_line(struct manifest *manifest, const char *bytes, size_t length)
 	if (!text)
 		return -ENOMEM;
 	struct manifest_line line = {.number = manifest->count, .text = text};
-	if (manifest_parse_line(text, &line.entry))
+	if (parse_line(text, &line.entry))
 		return 0;
 	if (ARRAY_APPEND(manifest->lines, manifest->count, line))
 		return -ENOMEM;
@@ -165,11 +170,8 @@ int manifest_load(int fd, struct manifest *manifest)
 
 int manifest_read(const struct disk *disk, int64_t vnode, struct manifest *manifest)
 {
-	int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
 	AUTO_CLOSE int dir_fd = disk_open_vnode(disk, vnode, false);
-	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : check_fd(openat(dir_fd, DISK_MANIFEST_NAME, flags | O_NOATIME));
-	if (fd == -EPERM)
-		fd = check_fd(openat(dir_fd, DISK_MANIFEST_NAME, flags));
+	AUTO_CLOSE int fd = dir_fd < 0 ? dir_fd : open_quietly(dir_fd, DISK_MANIFEST_NAME, O_RDONLY | FILE_FLAGS);
 	struct stat status;
 	if (fd < 0)
 		return fd == -ENOENT || fd == -ELOOP ? 0 : fd;

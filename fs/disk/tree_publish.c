@@ -4,6 +4,7 @@
 #include "base/cleanup.h"
 #include "fs/disk/archive_file.h"
 #include "fs/disk/manifest.h"
+#include "fs/disk/open.h"
 #include "fs/disk/stamp.h"
 #include "fs/disk/tree_adopt.h"
 #include "fs/disk/tree_build.h"
@@ -16,7 +17,6 @@
 
 #define PRIVATE_PATH "/" DISK_PRIVATE_NAME
 #define SEALED_PATH PRIVATE_PATH "/" STAMP_EXPORTED_NAME
-#define MAX_EXTENSION_BYTES 16
 
 static int open_below(const char *disk_path, const char *path)
 {
@@ -24,17 +24,12 @@ static int open_below(const char *disk_path, const char *path)
 	return root_fd < 0 ? root_fd : tree_open_directory(root_fd, path);
 }
 
-static int refuse_any(UNUSED void *context, UNUSED const char *name)
-{
-	return -ENOTEMPTY;
-}
-
 /* The last step empties the private directory before it removes it. */
 bool tree_is_sealed(const char *disk_path)
 {
 	AUTO_CLOSE int sealed_fd = open_below(disk_path, SEALED_PATH);
 	AUTO_CLOSE int private_fd = open_below(disk_path, PRIVATE_PATH);
-	return sealed_fd >= 0 || (private_fd >= 0 && !tree_list(private_fd, refuse_any, NULL));
+	return sealed_fd >= 0 || (private_fd >= 0 && tree_is_empty(private_fd));
 }
 
 int tree_seal(const char *disk_path)
@@ -45,21 +40,6 @@ int tree_seal(const char *disk_path)
 	int err =
 		tree_is_sealed(disk_path) ? 0 : check_call(renameat(fd, STAMP_EXPORTING_NAME, fd, STAMP_EXPORTED_NAME));
 	return err ? err : check_call(fsync(fd));
-}
-
-/* "film.mkv" becomes "film.lullfs.mkv", then "film.lullfs-2.mkv", so that programs still know its type. */
-static void propose(const char *name, bool is_directory, unsigned attempt, char new_name[static NAME_MAX + 1])
-{
-	char mark[32];
-	snprintf(mark, sizeof(mark), attempt == 1 ? ".lullfs" : ".lullfs-%u", attempt);
-	const char *extension = strrchr(name, '.');
-	if (!extension || extension == name || is_directory || strlen(extension) > MAX_EXTENSION_BYTES)
-		extension = name + strlen(name);
-	size_t stem = MIN((size_t)(extension - name), NAME_MAX - strlen(mark) - strlen(extension));
-	for (int back = 0; back < 3 && stem && (name[stem] & 0xc0) == 0x80;
-	     back++) /* not inside a character of UTF-8 */
-		stem--;
-	stpcpy(stpcpy(mempcpy(new_name, name, stem), mark), extension);
 }
 
 struct publishing {
@@ -144,7 +124,7 @@ static int publish_name(void *context, const char *name)
 
 	char new_name[NAME_MAX + 1];
 	for (unsigned attempt = 1; err == -EEXIST; attempt++) {
-		propose(name, S_ISDIR(ours.stat.st_mode), attempt, new_name);
+		tree_propose_name(name, S_ISDIR(ours.stat.st_mode), "lullfs", attempt, new_name);
 		err = move(publishing, name, &ours.stat, new_name);
 	}
 	if (!err)
@@ -200,7 +180,7 @@ static int remove_file(void *dir_fd, const char *name)
 /* Whatever cannot be removed ends among the leftovers. */
 static void clear_directory(int dir_fd, const char *name, tree_visitor *remove)
 {
-	AUTO_CLOSE int fd = openat(dir_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	AUTO_CLOSE int fd = open_subdirectory(dir_fd, name);
 	if (fd >= 0)
 		tree_list(fd, remove, &fd);
 	unlinkat(dir_fd, name, AT_REMOVEDIR);
@@ -214,7 +194,7 @@ static int refuse_copy(UNUSED void *context, const char *name)
 /* A manifest stays with any file that it may name. */
 static int remove_vnode(void *vnodes_fd, const char *name)
 {
-	AUTO_CLOSE int fd = openat(*(int *)vnodes_fd, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+	AUTO_CLOSE int fd = open_subdirectory(*(int *)vnodes_fd, name);
 	if (fd >= 0 && !tree_list(fd, refuse_copy, NULL))
 		clear_directory(*(int *)vnodes_fd, name, remove_file);
 	return 0;
@@ -223,7 +203,7 @@ static int remove_vnode(void *vnodes_fd, const char *name)
 static int remove_own_file(void *private_fd, const char *name)
 {
 	bool own = stamp_is_name(name) || !strcmp(name, ARCHIVE_FILE_NAME) || !strcmp(name, ARCHIVE_STAGED_NAME) ||
-	           !strcmp(name, ARCHIVE_RETIRED_NAME) || !strcmp(name, LABEL_FILE_NAME ".new");
+	           !strcmp(name, ARCHIVE_RETIRED_NAME) || !strcmp(name, LABEL_STAGED_NAME);
 	return own ? remove_file(private_fd, name) : 0;
 }
 

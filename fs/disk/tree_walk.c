@@ -1,18 +1,16 @@
 #include "fs/disk/tree_walk.h"
 
 #include "base/cleanup.h"
+#include "fs/disk/open.h"
 
 #include <dirent.h>
 #include <fcntl.h>
 #include <linux/openat2.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <sys/xattr.h>
-
-#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 
 int tree_open_root(const char *disk_path)
 {
@@ -35,7 +33,7 @@ static int descend(int dir_fd, const char **path)
 	if (fd == -ENOSYS || fd == -EPERM) { /* before Linux 5.6, or in a sandbox: one name at a time */
 		length = strcspn(part, "/");
 		part[length] = '\0';
-		fd = check_fd(openat(dir_fd, part, DIRECTORY_FLAGS));
+		fd = open_subdirectory(dir_fd, part);
 	}
 	*path = start + length;
 	return fd;
@@ -43,7 +41,7 @@ static int descend(int dir_fd, const char **path)
 
 int tree_open_directory(int root_fd, const char *path)
 {
-	AUTO_CLOSE int fd = check_fd(openat(root_fd, ".", DIRECTORY_FLAGS));
+	AUTO_CLOSE int fd = open_subdirectory(root_fd, ".");
 	while (fd >= 0 && *path) {
 		AUTO_CLOSE int above_fd = fd;
 		fd = descend(above_fd, &path);
@@ -56,18 +54,6 @@ int tree_open_directory(int root_fd, const char *path)
 	if (fstat(root_fd, &root) || fstat(fd, &reached))
 		return last_error();
 	return root.st_dev == reached.st_dev ? take_fd(&fd) : -EXDEV;
-}
-
-int tree_get_space(int root_fd, struct disk_space *space)
-{
-	struct statfs seen;
-	if (fstatfs(root_fd, &seen))
-		return last_error();
-	*space = (struct disk_space){.size_bytes = (int64_t)seen.f_blocks * seen.f_frsize,
-	                             .free_bytes = (int64_t)seen.f_bfree * seen.f_frsize,
-	                             .available_bytes = (int64_t)seen.f_bavail * seen.f_frsize,
-	                             .free_files = (int64_t)(seen.f_files ? seen.f_ffree : seen.f_bavail)};
-	return 0;
 }
 
 static struct timespec to_timespec(struct statx_timestamp time)
@@ -141,10 +127,7 @@ int tree_list_xattrs(int dir_fd, const char *name, tree_xattr_visitor *visit, vo
 
 int tree_list(int dir_fd, tree_visitor *visit, void *context)
 {
-	/* Only the owner and root may leave the access time alone. */
-	int fd = check_fd(openat(dir_fd, ".", DIRECTORY_FLAGS | O_NOATIME));
-	if (fd == -EPERM)
-		fd = check_fd(openat(dir_fd, ".", DIRECTORY_FLAGS));
+	int fd = open_quietly(dir_fd, ".", DIRECTORY_FLAGS);
 	if (fd < 0)
 		return fd;
 	DIR *dir = fdopendir(fd);
@@ -173,13 +156,18 @@ static int refuse_any(UNUSED void *context, UNUSED const char *name)
 	return -ENOTEMPTY;
 }
 
+bool tree_is_empty(int dir_fd)
+{
+	return !tree_list(dir_fd, refuse_any, NULL);
+}
+
 bool tree_is_reserved(int root_fd, const char *name)
 {
 	if (strcmp(name, TREE_LOST_FOUND) != 0)
 		return !strcmp(name, DISK_PRIVATE_NAME);
 	/* It is normally closed to all but root, and so is no ordinary user's to adopt. */
-	AUTO_CLOSE int fd = check_fd(openat(root_fd, name, DIRECTORY_FLAGS));
-	return fd < 0 ? fd == -EACCES : !tree_list(fd, refuse_any, NULL);
+	AUTO_CLOSE int fd = open_subdirectory(root_fd, name);
+	return fd < 0 ? fd == -EACCES : tree_is_empty(fd);
 }
 
 static int refuse_unreserved(void *root_fd, const char *name)
