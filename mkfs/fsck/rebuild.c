@@ -172,8 +172,12 @@ static int place_disk(const struct rebuild *rebuild, struct fsck_disk *disk, boo
 	if (err || !disk->disk)
 		return err ? err : history_begin_absence(catalog, disk->id, point);
 
-	/* One that the snapshot does not list was added later, or was removed and must bring back no deleted file. */
-	struct history_point absence = {.serial = -1, .next_ino = point->next_ino};
+	/*
+	 * One that the snapshot does not list was added later, or was removed and must bring back no deleted file. But
+	 * an earlier rebuild may never have heard of it, and then all its files are news.
+	 */
+	bool rebuilt_since = point->serial - disk->stamp.serial > SERIAL_GAP / 2;
+	struct history_point absence = {.serial = -1, .next_ino = rebuilt_since ? 0 : point->next_ino};
 	err = listed || !rebuild->source ? history_get_absence(catalog, disk->id, &absence) : 0;
 	disk->merging = true;
 	disk->returned = !err && disk->stamp.serial > absence.serial;

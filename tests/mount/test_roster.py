@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import signal
 import subprocess
 import threading
 
@@ -184,6 +185,30 @@ class Draining(RosterTest):
         self.rebuild(pool, pool.disks[1:])
         self.assertEqual(self.paths(pool), [str(disk) for disk in pool.disks[1:]])
         self.assertSameTree(describe_tree(pool.path), before)
+
+    def test_a_power_cut_in_a_drain_loses_nothing(self):
+        disks = [self.loop_disk(name, 32) for name in ("disk0", "disk1", "disk2", "ssd")]
+        pool = self.new_pool(disks[:3], ["--slots", "65536"], STATIC, state=disks[3] / "state")
+        self.fill(pool, leaving := disks[0], folders=40, files=2, size=64 * KIB)
+        before = describe_tree(pool.path)
+        pool.remount(SLOW + ",speedup=4")
+        pool.command("drain", "--no-wait", pool.path, leaving)
+        for most_left in 70, 50, 30:
+            wait_for(lambda: self.drain_of(pool, leaving)["left_files"] < most_left, "progress")
+            pool.daemon.send_signal(signal.SIGSTOP)
+            for disk in disks:
+                self.shut_down(disk)
+            pool.kill()
+            for disk in disks:
+                run("umount", disk)
+                self.mount_loop(disk)
+            pool.mount(SLOW + ",speedup=4")
+            self.assertSameTree(describe_tree(pool.path), before)
+        pool.command("drain", pool.path, leaving)
+        pool.command("remove", pool.path, leaving)
+        self.assertEqual(os.listdir(leaving), ["lost+found"])
+        self.assertSameTree(describe_tree(pool.path), before)
+        self.assertClean(pool)
 
     def test_a_cancelled_drain_leaves_the_disk_in_use(self):
         pool = self.pool_of(2)
