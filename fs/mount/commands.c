@@ -5,9 +5,9 @@
 #include "fs/engine/timeline.h"
 #include "fs/mount/command.h"
 #include "fs/mount/protocol.h"
-#include "fs/mount/render.h"
-#include "fs/mount/review.h"
-#include "fs/mount/screen.h"
+#include "fs/mount/report/render.h"
+#include "fs/mount/report/review.h"
+#include "fs/mount/report/screen.h"
 
 #include <inttypes.h>
 #include <poll.h>

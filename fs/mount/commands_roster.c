@@ -5,7 +5,7 @@
 #include "base/units.h"
 #include "fs/disk/dissolve.h"
 #include "fs/mount/command.h"
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #include <string.h>
 

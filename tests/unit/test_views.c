@@ -1,9 +1,9 @@
 /* What people and programs are shown, from reports and weeks that the tests fill in. */
 #include "base/text.h"
 #include "fs/engine/week_json.h"
-#include "fs/mount/attention.h"
-#include "fs/mount/review.h"
-#include "fs/mount/screen.h"
+#include "fs/mount/report/attention.h"
+#include "fs/mount/report/review.h"
+#include "fs/mount/report/screen.h"
 #include "tests/unit/test.h"
 
 #include <string.h>

@@ -1,5 +1,5 @@
 /* The disks, in as many rows as there are. */
-#include "fs/mount/screen_parts.h"
+#include "fs/mount/report/screen_parts.h"
 
 #include "base/table.h"
 

@@ -1,7 +1,7 @@
-#include "fs/mount/screen.h"
+#include "fs/mount/report/screen.h"
 
 #include "base/text.h"
-#include "fs/mount/screen_parts.h"
+#include "fs/mount/report/screen_parts.h"
 
 #include <string.h>
 

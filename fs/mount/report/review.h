@@ -3,7 +3,7 @@
 
 #include "base/units.h"
 #include "fs/engine/week.h"
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #define REVIEW_DEFAULT_PRICE 0.30
 #define REVIEW_MOST_CULPRITS 10

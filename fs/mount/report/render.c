@@ -1,5 +1,5 @@
 /* What the forms of a report share. */
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #include "base/units.h"
 

@@ -1,4 +1,4 @@
-#include "fs/mount/review.h"
+#include "fs/mount/report/review.h"
 
 #include "base/array.h"
 

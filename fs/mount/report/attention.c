@@ -1,4 +1,4 @@
-#include "fs/mount/attention.h"
+#include "fs/mount/report/attention.h"
 
 #include "base/array.h"
 #include "base/units.h"

@@ -1,7 +1,7 @@
 /* What in a report needs an administrator's attention, and the way out. */
 #pragma once
 
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 /* The most urgent first. */
 enum attention_kind {

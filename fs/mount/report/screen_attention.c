@@ -1,5 +1,5 @@
 /* What needs attention, in as many rows as there are. */
-#include "fs/mount/screen_parts.h"
+#include "fs/mount/report/screen_parts.h"
 
 #include "base/text.h"
 

@@ -1,7 +1,7 @@
 /* A report in Prometheus's text format. Disks go by number, so no label holds a user's text. */
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
-#include "fs/mount/attention.h"
+#include "fs/mount/report/attention.h"
 
 #include <math.h>
 

@@ -1,11 +1,10 @@
 /* A review as JSON. Scripts rely on these keys: add to them, and never rename or remove one. */
-#include "fs/mount/review.h"
+#include "fs/mount/report/review.h"
 
-#include "fs/mount/attention.h"
+#include "fs/mount/report/attention.h"
 
 #include <math.h>
 
-#define WHOLE(value) ((json_int_t)(value))
 #define TIME(time_s) units_time((time_t)llround(time_s)).text
 
 static json_t *spans_json(const struct span_list *spans)

@@ -1,11 +1,8 @@
 /* What a scrub has found, as text and as JSON. */
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #include "base/text.h"
 #include "base/units.h"
-
-#define WHOLE(value) ((json_int_t)(value))
-#define NUMBER(value) units_integer((int64_t)(value)).text
 
 json_t *render_scrub_progress_json(const struct scrub_progress *progress)
 {

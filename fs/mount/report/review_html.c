@@ -1,10 +1,10 @@
 /* A review as one page that needs no script and loads nothing. Every name goes through text_write_html. */
-#include "fs/mount/review.h"
+#include "fs/mount/report/review.h"
 
 #include "base/text.h"
 #include "base/version.h"
-#include "fs/mount/attention.h"
-#include "fs/mount/review_style.h"
+#include "fs/mount/report/attention.h"
+#include "fs/mount/report/review_style.h"
 
 #include <math.h>
 #include <string.h>

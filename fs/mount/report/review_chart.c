@@ -1,5 +1,5 @@
 /* When each disk spun: one row of SVG for each, over a shared axis. Text stays outside, so that it is never scaled. */
-#include "fs/mount/review.h"
+#include "fs/mount/report/review.h"
 
 #include "base/text.h"
 

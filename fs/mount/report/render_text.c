@@ -1,17 +1,11 @@
 /* Reports as aligned text. */
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #include "base/table.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "base/version.h"
-#include "fs/mount/attention.h"
-#include "fs/mount/options.h"
-#include "fs/mount/tunables.h"
+#include "fs/mount/report/attention.h"
 
-#define NUMBER(value) units_integer((int64_t)(value)).text
-#define SIZE(bytes) units_size((int64_t)(bytes)).text
-#define DURATION(seconds) units_duration(seconds).text
 #define KWH(joules) units_decimal((joules) / JOULES_PER_KWH, 3).text
 
 int render_overview_rows(const struct report *report)
@@ -185,42 +179,5 @@ int render_wakes(const struct report *report, FILE *out)
 		TABLE_ROW(&table, units_time(wake->when).text, NUMBER(wake->disk), wake->pid ? NUMBER(wake->pid) : "",
 		          wake->process, wake->pid ? NUMBER(wake->uid) : "", wake->operation, wake->path);
 	}
-	return table_finish(&table, out);
-}
-
-static int64_t count_extended(const struct report *report)
-{
-	int64_t count = 0;
-	for (size_t i = 0; i < report->disk_count; i++)
-		count += policy_is_extended(i, report->disk_count, (size_t)report->config.extended_disks);
-	return count;
-}
-
-int render_config(const struct report *report, FILE *out)
-{
-	const struct engine_config *config = &report->config;
-	struct table table = {0};
-	TABLE_ROW(&table, "version", LULLFS_VERSION);
-	TABLE_ROW(&table, "format", NUMBER(LULLFS_FORMAT));
-	TABLE_ROW(&table, "pool", report->identity.id);
-	TABLE_ROW(&table, "state", report->state_dir);
-	TABLE_ROW(&table, "hash", ring_key_name(report->identity.ring.key));
-	TABLE_ROW(&table, "slots", NUMBER(report->identity.ring.slots));
-	TABLE_ROW(&table, "vnode_limit", SIZE(report->vnode_limit_bytes));
-	TABLE_ROW(&table, "policy", policy_name(config->policy));
-	TABLE_ROW(&table, "extended", NUMBER(count_extended(report)));
-	TABLE_ROW(&table, "beta", units_decimal(config->beta, 3).text);
-	TABLE_ROW(&table, "bandwidth", NUMBER(config->bandwidth));
-	TABLE_ROW(&table, "idle", DURATION(config->idle_s));
-	TABLE_ROW(&table, "power",
-	          config->drive.method == DRIVE_EXEC ? config->drive.program : options_methods[config->drive.method]);
-	TABLE_ROW(&table, "hung", DURATION(config->hung_s > 0 ? config->hung_s : ENGINE_DEFAULT_HUNG_S));
-	TABLE_ROW(&table, "query", config->drive.no_query ? "no" : "yes");
-	TABLE_ROW(&table, "spindown", tunables_find("spindown")->show(config).text);
-	TABLE_ROW(&table, "spinups", NUMBER(config->spin_up_budget));
-	TABLE_ROW(&table, "replicas", tunables_find("replicas")->show(config).text);
-	TABLE_ROW(&table, "redirect", tunables_find("redirect")->show(config).text);
-	TABLE_ROW(&table, "passthrough", options_passthrough[config->passthrough]);
-	TABLE_ROW(&table, "speedup", units_decimal(report->speedup, 1).text);
 	return table_finish(&table, out);
 }

@@ -1,13 +1,11 @@
 /* A report as JSON. Scripts rely on these keys: add to them, and never rename or remove one. */
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #include "base/units.h"
 #include "base/version.h"
-#include "fs/mount/attention.h"
+#include "fs/mount/report/attention.h"
 
 #include <math.h>
-
-#define WHOLE(value) ((json_int_t)(value))
 
 json_t *render_drain_json(const struct drain_report *drain)
 {
