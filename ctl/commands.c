@@ -12,7 +12,7 @@
 #include <sys/stat.h>
 
 #define LEAST_INTERVAL_S 0.05
-#define MOST_INTERVAL_S 86400
+#define MOST_INTERVAL_S DAY_S
 #define MOST_PRICE 1e9
 #define MOST_CURRENCY_BYTES 16
 

@@ -16,6 +16,5 @@ struct client {
 	int fd; /* its connection, which shows when it has gone; or -1 */
 };
 
-/* Both texts are as protocol.h describes them, and `request` needs no NUL. Returns one to free, or NULL without memory.
- */
+/* Answers as protocol.h describes. `request` needs no NUL. Returns a text to free, or NULL without memory. */
 char *commands_answer(const struct service *service, const struct client *client, const char *request, size_t size);

@@ -7,7 +7,7 @@
 #include <fuse_lowlevel.h>
 
 /* Every change goes through the kernel, so what it has cached stays right. */
-#define CACHE_TIMEOUT_S (365 * 86400.0)
+#define CACHE_TIMEOUT_S (365 * DAY_S)
 #define BLOCK_BYTES 4096
 
 void operations_add_names(struct fuse_lowlevel_ops *operations);

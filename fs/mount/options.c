@@ -64,7 +64,7 @@ const char *const options_passthrough[] = {
 static bool set_hung(struct options *options, const char *value)
 {
 	return !units_parse_duration(value, &options->engine.hung_s) && options->engine.hung_s >= 0.1 &&
-	       options->engine.hung_s <= 86400;
+	       options->engine.hung_s <= DAY_S;
 }
 
 static bool set_speedup(struct options *options, const char *value)

@@ -20,7 +20,7 @@ struct options {
 	const char *mount_namespace;
 	bool done; /* --help or --version was answered */
 	struct engine_config engine;
-	json_t *given; /* the text of each tunable that is, by name */
+	json_t *given; /* the text of each tunable that was given, by name */
 	bool sync;     /* every write is to be synced */
 	char *program; /* of power=exec: */
 	char *trace;   /* the absolute path of trace=, or NULL */

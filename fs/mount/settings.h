@@ -1,6 +1,6 @@
 /*
- * The settings of a mounted pool. A mount option beats a saved setting, which beats the default. One that is changed
- * takes effect all the same, until the next mount.
+ * The settings of a mounted pool. A mount option beats a saved setting, which beats the default. A change beats the
+ * option too, until the next mount.
  */
 #pragma once
 
@@ -21,8 +21,10 @@ int settings_open(struct settings **out, struct engine *engine, const char *stat
 /* It comes after a failure too, and accepts a pointer to NULL. */
 void settings_close(struct settings **pointer);
 
-/* `changes` has a string for each to set, and null for each to unset: all of them, durably, or none. Disk 0 is the
- * pool. */
+/*
+ * `changes` has a string for each to set, and null for each to unset: all of them, durably, or none. Disk 0 is the
+ * pool.
+ */
 int settings_change(struct settings *settings, int disk, json_t *changes, struct error *error);
 
 /* For a disk that has been removed. */
@@ -30,6 +32,6 @@ void settings_forget_disk(struct settings *settings, int disk);
 
 /*
  * An array with an object for each setting of the pool, and for each that a disk has of its own: "name", "value",
- * "source", "disk_id" for a disk's, and "at_next_mount" if a mount option like the last would give another value.
+ * "source", "disk_id" for a disk's, and "at_next_mount" with the value of a mount option that a change has overridden.
  */
 json_t *settings_describe(struct settings *settings);

@@ -10,7 +10,7 @@
 struct tunable {
 	const char *name;
 	bool (*set)(struct engine_config *config, const char *value); /* returns whether the value is good */
-	struct word (*show)(const struct engine_config *config);      /* as `set` takes it */
+	struct word (*show)(const struct engine_config *config);      /* for people: it may be rounded */
 	const char *expected;
 	bool of_a_disk; /* one disk can have its own */
 };

@@ -36,7 +36,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	assert(!strcmp(text, text_again));
 
 	show(&week);
-	week_add_time(&week, 1, week.now_s, week.now_s + WEEK_HOUR_S, week.now_s + REVIEW_DAY_S);
+	week_add_time(&week, 1, week.now_s, week.now_s + WEEK_HOUR_S, week.now_s + DAY_S);
 	week_blame(&week, CULPRIT_FILE, "/file", week.now_s);
 	show(&week);
 	return 0;

@@ -68,6 +68,11 @@ double render_drain_progress(const struct drain_report *drain)
 	                                  : render_share(drain->total_bytes - drain->left_bytes, drain->total_bytes);
 }
 
+bool render_drain_has_estimate(const struct drain_report *drain)
+{
+	return drain->state == DRAIN_RUNNING && isfinite(drain->left_s);
+}
+
 struct sentence render_drain_sentence(const struct disk_report *disk)
 {
 	struct sentence sentence;
@@ -82,7 +87,7 @@ struct sentence render_drain_sentence(const struct disk_report *disk)
 	else
 		snprintf(sentence.text, sizeof(sentence.text), "disk %d is draining: %.0f%% done, %s and about %s left",
 		         disk->id, percent, units_size(drain->left_bytes).text,
-		         isfinite(drain->left_s) ? units_duration(drain->left_s).text : "?");
+		         render_drain_has_estimate(drain) ? units_duration(drain->left_s).text : "?");
 	return sentence;
 }
 

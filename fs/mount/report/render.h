@@ -25,7 +25,7 @@ renderer render_summary, render_disks, render_vnodes, render_moves, render_ledge
 /* Takes a report and renders it. `text` ends with a NUL that its size leaves out; it is set only on success. */
 int render_pool(struct engine *engine, renderer *render, struct blob *text);
 
-/* The summary without its warnings. */
+/* The summary without what needs attention. */
 void render_overview(const struct report *report, FILE *out);
 int render_overview_rows(const struct report *report);
 
@@ -46,6 +46,7 @@ const char *render_disk_role(const struct disk_report *disk);
 const char *render_drain_state(enum drain_state state);
 /* From 0 to 1. */
 double render_drain_progress(const struct drain_report *drain);
+bool render_drain_has_estimate(const struct drain_report *drain);
 
 struct sentence {
 	char text[128];

@@ -5,17 +5,14 @@
 #include "base/version.h"
 #include "fs/mount/report/attention.h"
 
-#include <math.h>
-
 json_t *render_drain_json(const struct drain_report *drain)
 {
 	if (drain->state == DRAIN_NONE)
 		return json_null();
-	bool has_estimate = drain->state == DRAIN_RUNNING && isfinite(drain->left_s);
 	json_t *object = json_pack("{ss sf sI sI sI so}", "state", render_drain_state(drain->state), "progress",
 	                           render_drain_progress(drain), "total_bytes", WHOLE(drain->total_bytes), "left_bytes",
 	                           WHOLE(drain->left_bytes), "left_files", WHOLE(drain->left_files), "left_s",
-	                           has_estimate ? json_real(drain->left_s) : json_null());
+	                           render_drain_has_estimate(drain) ? json_real(drain->left_s) : json_null());
 	return json_with_name(object, "problem", drain->problem);
 }
 
@@ -38,10 +35,7 @@ static json_t *disk_json(const struct disk_report *disk)
 	json_t *own = json_pack("{sI sf sf sf so}", "bandwidth", WHOLE(disk->bandwidth), "active_watts",
 	                        disk->energy.active_w, "standby_watts", disk->energy.standby_w, "spin_up_joules",
 	                        disk->energy.spin_up_j, "drain", render_drain_json(&disk->drain));
-	int failures = json_object_update_new(object, power);
-	failures |= json_object_update_new(object, own);
-	if (json_object_update_new(object, more) || failures)
-		json_decref(TAKE(object));
+	object = json_with_all(json_with_all(json_with_all(object, power), own), more);
 	object = json_with_name(json_with_name(object, "devices", disk->devices), "power_error", disk->problem);
 	return json_with_name(object, "path", disk->path);
 }
@@ -98,10 +92,8 @@ static json_t *pool_json(const struct report *report)
 static json_t *scrub_json(const struct report *report)
 {
 	const char *state = report->scrub.disk > 0 ? "interrupted" : "idle";
-	json_t *object = render_scrub_progress_json(&report->scrub);
-	if (json_object_set_new(object, "state", json_string(report->scrubbing ? "running" : state)))
-		json_decref(TAKE(object));
-	return object;
+	return json_with_all(render_scrub_progress_json(&report->scrub),
+	                     json_pack("{ss}", "state", report->scrubbing ? "running" : state));
 }
 
 static json_t *wakes_json(const struct report *report)

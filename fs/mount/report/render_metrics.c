@@ -3,8 +3,6 @@
 
 #include "fs/mount/report/attention.h"
 
-#include <math.h>
-
 struct metric {
 	const char *name;
 	const char *type;
@@ -22,7 +20,6 @@ static struct disk_metrics measure_disk(const struct disk_report *disk)
 {
 	const struct disk_usage *usage = &disk->usage;
 	const struct drain_report *drain = &disk->drain;
-	bool has_estimate = drain->state == DRAIN_RUNNING && isfinite(drain->left_s);
 	return (struct disk_metrics){{
 		{"disk_active", "gauge", "1 while the disk is awake.", disk->state == DISK_ACTIVE},
 		{"disk_missing", "gauge", "1 while the disk is missing.", disk->state == DISK_MISSING},
@@ -50,7 +47,7 @@ static struct disk_metrics measure_disk(const struct disk_report *disk)
 	         render_drain_progress(drain)},
 		{"disk_drain_left_bytes", "gauge", "What a drain has yet to move.", (double)drain->left_bytes},
 		{"disk_drain_left_seconds", "gauge", "The estimated time left of a drain that runs, or 0.",
-	         has_estimate ? drain->left_s : 0},
+	         render_drain_has_estimate(drain) ? drain->left_s : 0},
 	}};
 }
 

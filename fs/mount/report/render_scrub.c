@@ -27,10 +27,8 @@ json_t *render_scrub_json(const struct engine *engine, const struct scrub_report
 	json_t *damaged = json_array();
 	for (size_t i = 0; i < report->damaged_count; i++)
 		damaged = json_with_item(damaged, damage_json(engine, &report->damaged[i]));
-	json_t *object = render_scrub_progress_json(&report->progress);
-	if (json_object_update_new(object, json_pack("{sb so}", "resumed", report->resumed, "damaged", damaged)))
-		json_decref(TAKE(object));
-	return object;
+	return json_with_all(render_scrub_progress_json(&report->progress),
+	                     json_pack("{sb so}", "resumed", report->resumed, "damaged", damaged));
 }
 
 void render_scrub(const struct engine *engine, const struct scrub_report *report, FILE *out)

@@ -7,7 +7,6 @@
 
 #define REVIEW_DEFAULT_PRICE 0.30
 #define REVIEW_MOST_CULPRITS 10
-#define REVIEW_DAY_S 86400.0
 
 struct tariff {
 	double price; /* of a kWh */

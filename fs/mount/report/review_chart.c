@@ -106,7 +106,7 @@ static double count_spinning(const struct review *review, int64_t first_step, in
 static void print_total(const struct chart *chart)
 {
 	const struct review *review = chart->review;
-	int64_t stride = chart->length_s > 2 * REVIEW_DAY_S ? WEEK_HOUR_STEPS / 2 : 1;
+	int64_t stride = chart->length_s > 2 * DAY_S ? WEEK_HOUR_STEPS / 2 : 1;
 	double peak = 1;
 	for (int64_t step = review->first_step; step <= week_last_step(review->week); step += stride)
 		peak = fmax(peak, ceil(count_spinning(review, step, step + stride) - SLACK_DISKS));

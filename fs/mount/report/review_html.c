@@ -9,7 +9,7 @@
 #include <math.h>
 #include <string.h>
 
-#define YEAR_S (365.25 * REVIEW_DAY_S)
+#define YEAR_S (365.25 * DAY_S)
 /* So many findings of one kind are named, and the rest are counted. */
 #define MOST_ITEMS_OF_A_KIND 4
 
@@ -69,7 +69,7 @@ static void print_tiles(const struct review *review, FILE *out)
 	fputs("</strong><span class=soft>at ", out);
 	print_money(review, review->tariff.price, out);
 	fputs(" a kWh", out);
-	if (review->mounted_s >= REVIEW_DAY_S) {
+	if (review->mounted_s >= DAY_S) {
 		fputs("; a year like this would save ", out);
 		print_money(review, review_per_second(review, saved_money) * YEAR_S, out);
 	}
@@ -195,7 +195,7 @@ static void print_disks(const struct review *review, FILE *out)
 	        "<div class=scroll><table><tr><th>Disk</th><th class=text>Path</th><th>Most spin-ups<br>in a day, of %d</th>"
 	        "<th>Spin-ups</th><th>Since the pool<br>was made</th><th>Spinning</th>"
 	        "<th>Modelled W,<br>active / standby</th><th>Modelled<br>kWh used</th><th>Modelled<br>kWh saved</th></tr>\n",
-	        budget, budget * YEAR_S / REVIEW_DAY_S, budget);
+	        budget, budget * YEAR_S / DAY_S, budget);
 	for (size_t i = 0; i < review->report->disk_count; i++)
 		print_disk(review, &review->disks[i], out);
 	fputs("</table></div></section>\n", out);
