@@ -75,14 +75,6 @@ static void raise_file_limit(void)
 	}
 }
 
-/* A shutdown sends SIGTERM to every process, also to one that is syncing the disks already. */
-static void hold_out_until_closed(void)
-{
-	signal(SIGTERM, SIG_IGN);
-	signal(SIGHUP, SIG_IGN);
-	signal(SIGPIPE, SIG_IGN);
-}
-
 static int serve(struct mount *mount, const struct options *options, const struct clock *clock, const char *mount_point,
                  struct audience *audience, struct error *error)
 {
@@ -109,7 +101,6 @@ static int serve(struct mount *mount, const struct options *options, const struc
 		audience->has_heard = true;
 		log_line(LOG_INFO, "the pool in %s is mounted at %s", mount->state_dir, mount_point);
 		err = session_serve(mount, error);
-		hold_out_until_closed();
 		notify_stopping(audience->manager_fd);
 	}
 	recorder_stop(TAKE(mount->recorder));

@@ -9,6 +9,7 @@
 #include "fs/mount/stats.h"
 #include "fs/mount/workers.h"
 
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -93,6 +94,17 @@ static void forget_cached(void *session, int64_t ino)
 	fuse_lowlevel_notify_inval_inode(session, (fuse_ino_t)ino, 0, 0);
 }
 
+/*
+ * A shutdown sends SIGTERM to every process, also to one that is syncing the disks already. This replaces libfuse's
+ * handlers before libfuse would restore the default, so that at no moment the signal is fatal.
+ */
+static void hold_out_until_closed(void)
+{
+	signal(SIGTERM, SIG_IGN);
+	signal(SIGHUP, SIG_IGN);
+	signal(SIGPIPE, SIG_IGN);
+}
+
 int session_serve(struct mount *mount, struct error *error)
 {
 	int err = setid_prepare(mount->session);
@@ -103,6 +115,7 @@ int session_serve(struct mount *mount, struct error *error)
 	}
 	engine_on_change(mount->engine, NULL, NULL);
 	fuse_session_unmount(mount->session);
+	hold_out_until_closed();
 	free_session(mount);
 	stats_release_all(mount);
 	return err ? error_set_errno(error, err, "the FUSE session failed") : 0;

@@ -22,5 +22,8 @@ struct mount {
 
 int session_mount(struct mount *mount, const char *mount_point, const char *options, struct error *error);
 
-/* Answers requests until the pool is unmounted or a signal says to stop. Then it unmounts, and frees the session. */
+/*
+ * Answers requests until the pool is unmounted or a signal says to stop. Then it unmounts, and frees the session. From
+ * then on the process ignores SIGTERM and SIGHUP.
+ */
 int session_serve(struct mount *mount, struct error *error);
