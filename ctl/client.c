@@ -1,6 +1,7 @@
 #include "ctl/client.h"
 
 #include "base/cleanup.h"
+#include "base/text.h"
 #include "fs/mount/protocol.h"
 
 #include <fcntl.h>
@@ -59,14 +60,23 @@ static size_t read_some(void *buffer, size_t size, void *fd)
 	return (size_t)read(*(int *)fd, buffer, size);
 }
 
+char *client_get_name(const json_t *object, const char *key)
+{
+	char hex_key[64];
+	snprintf(hex_key, sizeof(hex_key), "%s_hex", key);
+	const char *hex = json_string_value(json_object_get(object, hex_key));
+	const char *text = json_string_value(json_object_get(object, key));
+	return hex ? text_from_hex(hex) : text ? strdup(text) : NULL;
+}
+
 int client_receive(const struct client *client, int fd, char **output, struct error *error)
 {
 	json_auto_t *answer = json_load_callback(read_some, &fd, 0, NULL);
 	const char *text = json_string_value(json_object_get(answer, "output"));
-	const char *message = json_string_value(json_object_get(answer, "error"));
+	AUTO_FREE char *message = client_get_name(answer, "error");
 	*output = text ? strdup(text) : NULL;
-	if (message)
-		return error_set(error, -EIO, "%s: %s", client->path, message);
+	if (json_object_get(answer, "error"))
+		return error_set(error, -EIO, "%s: %s", client->path, message ? message : strerror(ENOMEM));
 	if (!text)
 		return went_away(client, error);
 	return *output ? 0 : error_set_errno(error, -ENOMEM, "cannot take the answer");

@@ -23,6 +23,9 @@ int client_send(const struct client *client, const json_t *request, struct error
  */
 int client_receive(const struct client *client, int fd, char **output, struct error *error);
 
+/* The exact bytes of what json_with_name has put under `key`, to free. NULL if there is none, or without memory. */
+char *client_get_name(const json_t *object, const char *key);
+
 /* All three steps. It writes the output to `file`, which is made only once there is some, or with NULL prints it. */
 int client_call(const char *path, const json_t *request, const char *file, struct error *error);
 

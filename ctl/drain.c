@@ -94,8 +94,9 @@ static int follow(struct follower *follower, json_t *request, struct error *erro
 
 static void print_outcome(const struct follower *follower)
 {
+	AUTO_FREE char *path = client_get_name(follower->answer, "disk");
 	fputs("disk ", stdout);
-	text_write(stdout, json_string_value(json_object_get(follower->answer, "disk")), TEXT_LINE);
+	text_write(stdout, path ? path : "?", TEXT_LINE);
 	if (is_in_state(follower, "running")) {
 		fputs(": ", stdout);
 		print_progress(follower, stdout);
@@ -126,8 +127,10 @@ int drain_run(const struct invocation *invocation, struct error *error)
 	else if (!is_in_state(&follower, "stalled") && !was_cancelled)
 		print_outcome(&follower);
 	err = client_print("", error);
-	if (is_in_state(&follower, "stalled"))
+	if (is_in_state(&follower, "stalled")) {
+		AUTO_FREE char *problem = client_get_name(json_object_get(follower.answer, "drain"), "problem");
 		return error_set(error, -EAGAIN, "the drain has stalled, and will be tried again: %s",
-		                 json_string_value(fact(&follower, "problem")));
+		                 problem ? problem : "?");
+	}
 	return was_cancelled ? error_set(error, -ECANCELED, "the drain was cancelled") : err;
 }
