@@ -32,9 +32,19 @@ _lullfs_flag_value() {
 	grep -oE -- "\[$1 [A-Z]+\]" <<<"$help" | sed -E 's/.* (.*)\]/\1/'
 }
 
+# Drops the flags whose help names other commands of lullctl, as in "add: ...; remove: ..." or "set, unset: ...".
+_lullfs_of_command() {
+	name=${operands[0]-} awk -F '\t' '
+		ENVIRON["name"] == "" || $2 !~ /^[a-z]+(, [a-z]+)*:/ ||
+		index("; " $2, "; " ENVIRON["name"] ":") || index(", " $2, ", " ENVIRON["name"] ":") ||
+		index($2, ENVIRON["name"] ",") == 1'
+}
+
 _lullfs_flags() {
+	local filter=(cat)
+	[[ ${program##*/} != lullctl ]] || filter=(_lullfs_of_command)
 	_lullfs_offer_lines < <({
-		_lullfs_flag_terms | sed -E 's/^-., //' | grep -oE '^-[-a-z]+'
+		_lullfs_flag_terms | "${filter[@]}" | sed -E 's/^-., //' | grep -oE '^-[-a-z]+'
 		_lullfs_terms 2 | grep -E "^([a-z]+[|, ]+)*${operands[0]-}\b" | cut -f1 | grep -oE -- '--[-a-z]+'
 	} | sort -u)
 }
@@ -61,10 +71,15 @@ _lullfs_mount_points() {
 	((${#COMPREPLY[@]})) || _filedir -d
 }
 
-# Completes NAME or NAME=VALUE. $1 is "all", "settings" for those with a value, or "names" for them without it.
+# Completes NAME or NAME=VALUE. $1 is "all" for the mount options, "settings" for those that lullctl can set, or
+# "names" for those without a value.
 _lullfs_option() {
 	local help options
 	help=$(PATH=$(dirname "$(type -P "$program")"):$PATH lullfs --help 2>/dev/null)
+	if [[ $1 != all ]]; then
+		help=${help%%Only a mount*}
+		[[ " ${words[*]}" != *" --disk"[\ =]* ]] || help=${help#*set --disk}
+	fi
 	options=$(_lullfs_terms 6 | cut -f1 | tr -s ', ' '\n')
 	if [[ $cur != *=* ]]; then
 		case $1 in

@@ -62,6 +62,7 @@ static json_t *parse_disk(const char *text)
 	return json_string(hex);
 }
 
+/* The shell's completion offers a flag to the commands that its help names before a colon. */
 const struct flag command_flags[] = {
 	{.name = "json", .help = "print JSON"},
 	{.name = "all", .help = "status: leave nothing out to fit the screen"},
