@@ -1,0 +1,91 @@
+"""What lullctl and its completion say while disks and settings change."""
+
+import json
+import re
+
+import test_completion
+from harness import BIN, FAST, KIB, PoolTest, data, main, run, wait_for
+
+STATIC = "policy=static,redirect=off,power=none"
+
+
+def metrics(pool):
+    lines = (pool.path / ".stats/metrics").read_text().splitlines()
+    return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
+
+
+class Reports(PoolTest):
+    def assertDisks(self, pool, ids):
+        for command in ["status"], ["watch", "--count", "1"]:
+            self.assertEqual([disk["id"] for disk in pool.ctl(*command, pool.path)["disks"]], ids)
+            rows = re.findall(r"(?m)^ *(\d+) +(?:active|standby) ", pool.command(*command, pool.path))
+            self.assertEqual(list(map(int, rows)), ids)
+        self.assertEqual([disk["id"] for disk in pool.ctl("report", pool.path)["disks"]], ids)
+        self.assertEqual(list(map(int, re.findall(r"<b>(\d+)</b>", pool.command("report", pool.path)))), ids)
+        self.assertEqual([name for name in metrics(pool) if name.startswith("lullfs_disk_active{")],
+                         [f'lullfs_disk_active{{disk="{number}"}}' for number in ids])
+
+    def assertEveryViewSays(self, pool, text):
+        for command in ["status"], ["status", "--all"], ["watch", "--count", "1"], ["report"]:
+            self.assertIn(text, pool.command(*command, pool.path))
+
+    def test_every_view_follows_an_addition_a_drain_and_a_removal(self):
+        pool = self.new_pool(2, options=STATIC)
+        for number in range(8):
+            pool.place(f"folder/{number}", pool.disks[0], b"").write_bytes(data(1024 * KIB, number))
+        pool.command("add", pool.path, self.directory("new"))
+        self.assertDisks(pool, [1, 2, 3])
+
+        pool.command("set", pool.path, "bandwidth=400K")
+        pool.command("drain", "--no-wait", pool.path, "1")
+        wait_for(lambda: 0 < metrics(pool)['lullfs_disk_drain_progress_ratio{disk="1"}'] < 1, "some progress")
+        self.assertEveryViewSays(pool, "disk 1 is draining")
+        during = metrics(pool)
+        self.assertEqual([during[f'lullfs_disk_draining{{disk="{number}"}}'] for number in (1, 2, 3)], [1, 0, 0])
+        self.assertGreater(during['lullfs_disk_drain_left_seconds{disk="1"}'], 0)
+        self.assertEqual(during['lullfs_attention{kind="drain_running",severity="notice"}'], 1)
+
+        pool.remount(STATIC + ",bandwidth=100M")
+        pool.command("drain", pool.path, "1")
+        self.assertEveryViewSays(pool, "disk 1 is drained")
+        self.assertEqual(metrics(pool)['lullfs_disk_drain_left_bytes{disk="1"}'], 0)
+
+        pool.command("remove", pool.path, "1")
+        self.assertDisks(pool, [2, 3])
+        self.assertNotIn("drain", json.dumps(pool.stats()["attention"]))
+
+    def test_a_path_that_is_not_utf_8_is_escaped_once(self):
+        pool = self.new_pool([self.directory("one"), odd := self.directory("odd\udcff")], options=FAST)
+        self.assertIn("/odd\\xff is drained", pool.command("drain", pool.path, odd))
+        pool.command("remove", pool.path, odd)
+        self.assertIn("/odd\\xff is not a disk", run(BIN / "lullctl", "remove", pool.path, odd, check=False).stderr)
+
+
+class Completion(test_completion.Completion):
+    def test_each_command_is_offered_the_flags_that_it_takes(self):
+        for command, flags in {"add": "--force", "drain": "--no-wait --cancel", "remove": "--force", "config": "",
+                               "set": "--disk", "unset": "--disk", "watch": "--interval --count"}.items():
+            self.assertIn(command, self.choices("lullctl "))
+            self.assertEqual(self.choices(f"lullctl {command} --"), {"--json", "--help", "--version", *flags.split()})
+
+    def test_a_disk_to_add_is_any_directory_and_one_to_leave_is_the_pools(self):
+        pool = self.new_pool([self.directory("one")])
+        self.directory("new")
+        self.assertCompletes(
+            "lullctl add --force pool n|ew/", f"lullctl drain --no-wait pool |{pool.disks[0]}/",
+            f"lullctl remove pool |{pool.disks[0]}/", f"lullctl unset pool --disk |{pool.disks[0]}/",
+            f"lullctl config {self.root}/p|ool/")
+
+    def test_only_the_settings_that_can_be_set_are_offered(self):
+        pool = self.new_pool(1)
+        names = {setting["name"] for setting in pool.ctl("config", pool.path)["settings"]}
+        self.assertEqual(self.choices("lullctl unset pool "), names)
+        self.assertEqual(self.choices("lullctl set pool "), {name + "=" for name in names})
+        of_a_disk = {name for name in names
+                     if not run(BIN / "lullctl", "unset", pool.path, "--disk", "1", name, check=False).returncode}
+        self.assertEqual(self.choices("lullctl unset pool --disk 1 "), of_a_disk)
+        self.assertCompletes("lullctl set pool spindown=t|imer ", "lullctl set pool power=a|")
+
+
+if __name__ == "__main__":
+    main()
