@@ -12,7 +12,7 @@
 #include <sys/stat.h>
 
 #define LEAST_INTERVAL_S 0.05
-#define MOST_INTERVAL_S 86400
+#define MOST_INTERVAL_S DAY_S
 #define MOST_PRICE 1e9
 #define MOST_CURRENCY_BYTES 16
 
@@ -62,6 +62,7 @@ static json_t *parse_disk(const char *text)
 	return json_string(hex);
 }
 
+/* The shell's completion offers a flag to the commands that its help names before a colon. */
 const struct flag command_flags[] = {
 	{.name = "json", .help = "print JSON"},
 	{.name = "all", .help = "status: leave nothing out to fit the screen"},

@@ -15,19 +15,17 @@
 #define MAX_SPEEDUP 1e6
 #define EXEC_PREFIX "exec:"
 
-/* The shell's completion reads the options and their words from this. */
+/* The shell's completion reads the options, their words and their three groups from this. */
 static const char usage[] =
 	"Usage: lullfs STATE_DIR MOUNTPOINT [-f] [-o OPTION,...]\n"
 	"Mounts the pool that mkfs.lullfs made, and returns once the mount works.\n"
 	"\n"
 	"  -f, --foreground   stay in the foreground, and log to standard error too\n"
 	"  -o OPTION,...      mount options:\n"
+	"    Settings, which lullctl set can also change and save. An option beats a saved one:\n"
 	"      policy=wlu|wlu-paper|elastic|static\n"
 	"                       how vnodes move (default " POLICY_DEFAULT ")\n"
 	"      extended=N       with the elastic policy, the last N disks take only what overloads the others\n"
-	"      power=auto|ata|scsi|none|exec:PROGRAM\n"
-	"                       how disks are stopped (default auto)\n"
-	"      noquery          never ask a drive for its state\n"
 	"      idle=DURATION    the least idle time before standby (default 10m)\n"
 	"      spindown=index|timer\n"
 	"                       index (default) waits longer where sleeps have been short\n"
@@ -36,15 +34,20 @@ static const char usage[] =
 	"                       which files get a further copy (default by policy)\n"
 	"      redirect=on|awake|off\n"
 	"                       write new files to a disk that is awake (default on)\n"
-	"      hung=DURATION    work around a disk that takes so long to answer (default 30s)\n"
-	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
 	"      beta=SHARE       the share of a disk's time meant for clients (default 0.9)\n"
+	"    Settings too, of which lullctl set --disk gives one disk its own:\n"
+	"      bandwidth=SIZE   a disk's transfer rate per second (default 180MB)\n"
+	"      active_watts=W, standby_watts=W, spinup_joules=J\n"
+	"                       a disk's modelled power\n"
+	"    Only a mount can give these:\n"
+	"      power=auto|ata|scsi|none|exec:PROGRAM\n"
+	"                       how disks are stopped (default auto)\n"
+	"      noquery          never ask a drive for its state\n"
+	"      hung=DURATION    work around a disk that takes so long to answer (default 30s)\n"
 	"      trace=FILE       record every read and write there, for lullsim trace\n"
 	"      speedup=N        run the clock N times faster, for demonstrations and tests\n"
 	"      passthrough=auto|on|off\n"
 	"                       let the kernel read and write the disks itself (default auto)\n"
-	"      active_watts=W, standby_watts=W, spinup_joules=J\n"
-	"                       a disk's modelled power\n"
 	"      allow_other, allow_root, auto_unmount, ro, rw, noatime, relatime, sync, dirsync,\n"
 	"      nosuid, nodev, noexec\n"
 	"                       as for other filesystems; see lullfs(8)\n" ARGUMENTS_COMMON_HELP;
@@ -64,7 +67,7 @@ const char *const options_passthrough[] = {
 static bool set_hung(struct options *options, const char *value)
 {
 	return !units_parse_duration(value, &options->engine.hung_s) && options->engine.hung_s >= 0.1 &&
-	       options->engine.hung_s <= 86400;
+	       options->engine.hung_s <= DAY_S;
 }
 
 static bool set_speedup(struct options *options, const char *value)

@@ -3,11 +3,10 @@
 
 #include "base/units.h"
 #include "fs/engine/week.h"
-#include "fs/mount/render.h"
+#include "fs/mount/report/render.h"
 
 #define REVIEW_DEFAULT_PRICE 0.30
 #define REVIEW_MOST_CULPRITS 10
-#define REVIEW_DAY_S 86400.0
 
 struct tariff {
 	double price; /* of a kWh */
