@@ -32,7 +32,8 @@ static int explain_refusal(const struct option *known, const char *word, struct 
 	return error_set(error, -EINVAL, "unknown option '%s'%s", word, suggest_hint(&suggestion, see_help).text);
 }
 
-int arguments_next(const struct arguments *arguments, struct error *error)
+int arguments_next_with_help(const struct arguments *arguments, void (*print_more)(const struct arguments *arguments),
+                             struct error *error)
 {
 	const char *program = program_invocation_short_name;
 	char letters[64];
@@ -45,6 +46,8 @@ int arguments_next(const struct arguments *arguments, struct error *error)
 		return 0;
 	case 'h':
 		fputs(arguments->usage, stdout);
+		if (print_more)
+			print_more(arguments);
 		return ARGUMENTS_ANSWERED;
 	case 'V':
 		printf("%s " LULLFS_VERSION " (pool format %d)\n", program, LULLFS_FORMAT);
@@ -56,4 +59,9 @@ int arguments_next(const struct arguments *arguments, struct error *error)
 	default:
 		return letter;
 	}
+}
+
+int arguments_next(const struct arguments *arguments, struct error *error)
+{
+	return arguments_next_with_help(arguments, NULL, error);
 }

@@ -30,3 +30,7 @@ struct arguments {
  * ARGUMENTS_ANSWERED after it has printed the help or the version; or -EINVAL.
  */
 int arguments_next(const struct arguments *arguments, struct error *error);
+
+/* The same, for a help that goes on after `usage`. `print_more` may be NULL. */
+int arguments_next_with_help(const struct arguments *arguments, void (*print_more)(const struct arguments *arguments),
+                             struct error *error);

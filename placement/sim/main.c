@@ -43,14 +43,8 @@ static void command_free(struct command *command)
 	free(command->overrides);
 }
 
-/* And not for the version. Either can be abbreviated. */
-static bool asks_for_help(const char *word)
-{
-	return word[strspn(word, "-")] == 'h';
-}
-
 /* With the values of the scenario that the command line names, if any. */
-static void print_choices(int argc, char **argv)
+static void print_choices(const struct arguments *arguments)
 {
 	struct scenario shown;
 	struct scenario scenario;
@@ -58,8 +52,8 @@ static void print_choices(int argc, char **argv)
 	puts("\nScenarios:");
 	for (size_t i = 0; scenario_get(i, &scenario); i++) {
 		printf("  %-20s %s\n", scenario.name, scenario.summary);
-		for (int word = 1; word < argc; word++)
-			if (!strcmp(argv[word], scenario.name))
+		for (int word = 1; word < arguments->argc; word++)
+			if (!strcmp(arguments->argv[word], scenario.name))
 				shown = scenario;
 	}
 	printf("\nParameters, with their values in %s:\n", shown.name);
@@ -122,10 +116,8 @@ static int parse(struct command *command, int argc, char **argv, struct error *e
 		return error_set_errno(error, -ENOMEM, "options");
 	const struct arguments arguments = {.argc = argc, .argv = argv, .letters = "", .known = known, .usage = usage};
 	int err = 0;
-	for (int letter; !err && (letter = arguments_next(&arguments, error));) {
+	for (int letter; !err && (letter = arguments_next_with_help(&arguments, print_choices, error));) {
 		command->answered = letter == ARGUMENTS_ANSWERED;
-		if (command->answered && asks_for_help(argv[optind - 1]))
-			print_choices(argc, argv);
 		if (command->answered)
 			return 0;
 		err = apply_option(command, letter, error);

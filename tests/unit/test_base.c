@@ -1,3 +1,4 @@
+#include "base/arguments.h"
 #include "base/cleanup.h"
 #include "base/suggest.h"
 #include "base/table.h"
@@ -6,6 +7,32 @@
 #include "tests/unit/test.h"
 
 #include <errno.h>
+
+static int more_help_count;
+
+static void count_more_help(UNUSED const struct arguments *arguments)
+{
+	more_help_count++;
+}
+
+TEST(more_help_follows_the_help_and_not_the_version)
+{
+	static const struct option known[] = {ARGUMENTS_COMMON};
+	struct {
+		char word[16];
+		int count;
+	} cases[] = {{"--help", 1}, {"--he", 1}, {"-hV", 1}, {"--version", 0}, {"-Vh", 0}};
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		char program[] = "program";
+		char *argv[] = {program, cases[i].word, NULL};
+		const struct arguments arguments = {
+			.argc = 2, .argv = argv, .letters = "", .known = known, .usage = ""};
+		struct error error;
+		optind = more_help_count = 0;
+		assert_int_equal(arguments_next_with_help(&arguments, count_more_help, &error), ARGUMENTS_ANSWERED);
+		assert_int_equal(more_help_count, cases[i].count);
+	}
+}
 
 TEST(sizes_are_read_as_people_type_them)
 {
@@ -135,6 +162,7 @@ TEST(a_cell_cannot_forge_a_field_or_a_line)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(more_help_follows_the_help_and_not_the_version),
 		cmocka_unit_test(sizes_are_read_as_people_type_them),
 		cmocka_unit_test(durations_are_read_as_people_type_them),
 		cmocka_unit_test(the_closest_word_is_suggested_and_none_that_is_far_off),

@@ -90,6 +90,12 @@ static int apply(struct request *request, int letter, struct error *error)
 	}
 }
 
+static void print_defaults(UNUSED const struct arguments *arguments)
+{
+	struct shape defaults = shape_default();
+	parameters_print(shape_parameters, &defaults, stdout);
+}
+
 static int parse(struct request *request, int argc, char **argv, struct error *error)
 {
 	AUTO_FREE struct option *known = parameters_options(shape_parameters, others);
@@ -97,11 +103,8 @@ static int parse(struct request *request, int argc, char **argv, struct error *e
 		return error_set_errno(error, -ENOMEM, "cannot read the options");
 	const struct arguments arguments = {.argc = argc, .argv = argv, .letters = "", .known = known, .usage = usage};
 
-	for (int letter; (letter = arguments_next(&arguments, error));) {
+	for (int letter; (letter = arguments_next_with_help(&arguments, print_defaults, error));) {
 		if (letter == ARGUMENTS_ANSWERED) {
-			struct shape defaults = shape_default();
-			if (!strpbrk(argv[optind - 1], "vV"))
-				parameters_print(shape_parameters, &defaults, stdout);
 			request->answered = true;
 			return 0;
 		}
