@@ -1,5 +1,12 @@
 #include "placement/energy.h"
 
+void energy_add_totals(struct power_totals *totals, const struct power_totals *added)
+{
+	totals->active_s += added->active_s;
+	totals->standby_s += added->standby_s;
+	totals->spin_ups += added->spin_ups;
+}
+
 double energy_used_j(const struct energy_model *model, const struct power_totals *totals)
 {
 	return totals->active_s * model->active_w + totals->standby_s * model->standby_w +

@@ -17,6 +17,8 @@ struct power_totals {
 	double spin_ups;
 };
 
+void energy_add_totals(struct power_totals *totals, const struct power_totals *added);
+
 double energy_used_j(const struct energy_model *model, const struct power_totals *totals);
 /* What the disk would have used in the same time without ever stopping. */
 double energy_always_on_j(const struct energy_model *model, const struct power_totals *totals);

@@ -25,9 +25,8 @@ static struct figures work_out(const struct scenario *scenario, const struct out
 {
 	const struct tally_sums *sums = &outcome->sums;
 	const struct moves_totals *moves = &outcome->moves;
-	const struct energy_model energy = scenario_energy(scenario);
-	double watts = energy_used_j(&energy, &sums->power) / sums->span_s;
-	double baseline_watts = energy_used_j(&energy, &sums->baseline) / sums->span_s;
+	double watts = energy_used_j(&scenario->energy, &sums->power) / sums->span_s;
+	double baseline_watts = energy_used_j(&scenario->energy, &sums->baseline) / sums->span_s;
 	double disk_days = (sums->power.active_s + sums->power.standby_s) / DAY_S;
 	return (struct figures){{
 		{"active_disks", "Active disks", 1, sums->power.active_s / sums->span_s},

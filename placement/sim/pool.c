@@ -38,7 +38,7 @@ int pool_init(struct pool *pool, const struct scenario *scenario)
 	                      .snapshot = {.beta = scenario->beta,
 	                                   .reach = (size_t)scenario->neighbours / 2,
 	                                   .unverified = scenario->verify <= 0,
-	                                   .energy = scenario_energy(scenario),
+	                                   .energy = scenario->energy,
 	                                   .disks = calloc(count, sizeof(*pool->snapshot.disks)),
 	                                   .vnodes = calloc(vnode_count, sizeof(*pool->snapshot.vnodes))},
 	                      .disks = calloc(count, sizeof(*pool->disks)),

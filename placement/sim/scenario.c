@@ -48,9 +48,9 @@ const struct parameter scenario_parameters[] = {
 	{"beta", PARAMETER_NUMBER, AT(beta), 0.01, 0.999, "the share of a disk's time meant for clients"},
 	{"verify", PARAMETER_SWITCH, AT(verify), 0, 1, "a move reads its copy back, as on a mount"},
 	{"spin-up-time", PARAMETER_DURATION, AT(spin_up_time), 0, HOUR_S, "before a woken disk can take a move"},
-	{"active-watts", PARAMETER_NUMBER, AT(active_watts), 0.001, 1e6, "of a spinning disk"},
-	{"standby-watts", PARAMETER_NUMBER, AT(standby_watts), 0, 1e6, "of one in standby"},
-	{"spinup-joules", PARAMETER_NUMBER, AT(spinup_joules), 0, 1e6, "of one spin-up"},
+	{"active-watts", PARAMETER_NUMBER, AT(energy.active_w), 0.001, 1e6, "of a spinning disk"},
+	{"standby-watts", PARAMETER_NUMBER, AT(energy.standby_w), 0, 1e6, "of one in standby"},
+	{"spinup-joules", PARAMETER_NUMBER, AT(energy.spin_up_j), 0, 1e6, "of one spin-up"},
 	{"warm-up", PARAMETER_DURATION, AT(warm_up), 0, YEAR_S, "the time that is not counted"},
 	{"duration", PARAMETER_DURATION, AT(duration), FORECAST_STEP_S, YEAR_S, "the time that is"},
 	{"step", PARAMETER_DURATION, AT(step), 1, FORECAST_STEP_S, "between two plans; it must divide a minute"},
@@ -195,9 +195,7 @@ bool scenario_get(size_t index, struct scenario *scenario)
 	                              .change_at = 3 * DAY_S + 6 * HOUR_S,
 	                              .beta = POLICY_DEFAULT_BETA,
 	                              .spin_up_time = 15,
-	                              .active_watts = ENERGY_DEFAULT_MODEL.active_w,
-	                              .standby_watts = ENERGY_DEFAULT_MODEL.standby_w,
-	                              .spinup_joules = ENERGY_DEFAULT_MODEL.spin_up_j,
+	                              .energy = ENERGY_DEFAULT_MODEL,
 	                              .warm_up = 2 * DAY_S,
 	                              .duration = 5 * DAY_S,
 	                              .step = 60,
@@ -222,11 +220,6 @@ bool scenario_is_among(size_t index, double share)
 double scenario_end_s(const struct scenario *scenario)
 {
 	return scenario->warm_up + scenario->duration;
-}
-
-struct energy_model scenario_energy(const struct scenario *scenario)
-{
-	return (struct energy_model){scenario->active_watts, scenario->standby_watts, scenario->spinup_joules};
 }
 
 int64_t scenario_vnode_bytes(const struct scenario *scenario)
@@ -292,7 +285,7 @@ int scenario_finish(struct scenario *scenario, struct error *error)
 		return error_set(error, -EINVAL, "--steep times --steep-ratio must not exceed --peak-ratio");
 	if (scenario->steep + scenario->shifted > 1)
 		return error_set(error, -EINVAL, "--steep and --shifted together must not exceed 1");
-	if (scenario->active_watts <= scenario->standby_watts)
+	if (scenario->energy.active_w <= scenario->energy.standby_w)
 		return error_set(error, -EINVAL, "--active-watts must be above --standby-watts");
 	if (fmod(FORECAST_STEP_S, scenario->step) > 0 || fmod(scenario->step, 1) > 0)
 		return error_set(error, -EINVAL, "--step must be a whole number of seconds that divides a minute");

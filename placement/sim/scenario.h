@@ -22,7 +22,8 @@ struct scenario {
 	double shifted, steep, steep_ratio, busy, busy_ratio;
 	double noise, noise_time, day_noise, weekend, weekend_shift, surge, surge_at, surge_length;
 	double add_disks, remove_disks, change_at, growth;
-	double beta, verify, spin_up_time, active_watts, standby_watts, spinup_joules;
+	double beta, verify, spin_up_time;
+	struct energy_model energy;
 	double warm_up, duration, step, scale;
 };
 
@@ -39,7 +40,6 @@ int scenario_finish(struct scenario *scenario, struct error *error);
 bool scenario_is_among(size_t index, double share);
 
 double scenario_end_s(const struct scenario *scenario);
-struct energy_model scenario_energy(const struct scenario *scenario);
 int64_t scenario_vnode_bytes(const struct scenario *scenario);
 
 /* How many disks have come with `growth` by that time, and the vnodes that there are with theirs. */

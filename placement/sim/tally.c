@@ -49,18 +49,11 @@ static void serve(const struct scenario *scenario, struct tally_disk *disk, doub
 	sums->overloaded_s += arrival_rate > service_rate ? scenario->step : 0;
 }
 
-static void add_power(struct power_totals *totals, const struct power_totals *added)
-{
-	totals->active_s += added->active_s;
-	totals->standby_s += added->standby_s;
-	totals->spin_ups += added->spin_ups;
-}
-
 static void add_sums(struct tally_sums *sums, const struct tally_sums *added)
 {
 	sums->span_s += added->span_s;
-	add_power(&sums->power, &added->power);
-	add_power(&sums->baseline, &added->baseline);
+	energy_add_totals(&sums->power, &added->power);
+	energy_add_totals(&sums->baseline, &added->baseline);
 	sums->vnode_s += added->vnode_s;
 	sums->accesses += added->accesses;
 	sums->served_s += added->served_s;

@@ -79,7 +79,7 @@ static int model_start(struct model *model, const struct replay *replay, const s
 	                        .policy = policy_find(setup->policy),
 	                        .plays = strcmp(setup->policy, "static") != 0,
 	                        .snapshot = {.beta = shape->beta,
-	                                     .energy = {shape->active_w, shape->standby_w, shape->spin_up_j},
+	                                     .energy = shape->energy,
 	                                     .disks = calloc(count, sizeof(struct snapshot_disk)),
 	                                     .disk_count = count,
 	                                     .running = calloc(count, sizeof(struct snapshot_move))},

@@ -21,9 +21,9 @@ const struct parameter shape_parameters[] = {
 	{"extended", PARAMETER_COUNT, AT(extended), 0, SHAPE_MOST_DISKS, "disks of the elastic policy; 0 is a third"},
 	{"slots", PARAMETER_COUNT, AT(slots), 0, RING_MAX_SLOTS, "of the hash ring; 0 is the default of mkfs.lullfs"},
 	{"homes", PARAMETER_SWITCH, AT(homes), 0, 1, "files start on the disks that a mount recorded"},
-	{"active-watts", PARAMETER_NUMBER, AT(active_w), 0.001, 1e6, "of a spinning disk"},
-	{"standby-watts", PARAMETER_NUMBER, AT(standby_w), 0, 1e6, "of a stopped disk"},
-	{"spinup-joules", PARAMETER_NUMBER, AT(spin_up_j), 0, 1e6, "of a start"},
+	{"active-watts", PARAMETER_NUMBER, AT(energy.active_w), 0.001, 1e6, "of a spinning disk"},
+	{"standby-watts", PARAMETER_NUMBER, AT(energy.standby_w), 0, 1e6, "of a stopped disk"},
+	{"spinup-joules", PARAMETER_NUMBER, AT(energy.spin_up_j), 0, 1e6, "of a start"},
 	{"replan", PARAMETER_DURATION, AT(replan_s), 0, 1800,
          "how often a lightly loaded pool plans; 0 goes by the trace"},
 	{"warm-up", PARAMETER_DURATION, AT(warm_up_s), 0, 3650 * DAY_S, "the start of the trace that is not counted"},
@@ -33,7 +33,6 @@ const struct parameter shape_parameters[] = {
 
 struct shape shape_default(void)
 {
-	struct energy_model energy = ENERGY_DEFAULT_MODEL;
 	return (struct shape){.disks = 8,
 	                      .size_bytes = 8e12,
 	                      .full = 0.67,
@@ -45,18 +44,16 @@ struct shape shape_default(void)
 	                      .neighbours = 1,
 	                      .beta = POLICY_DEFAULT_BETA,
 	                      .homes = 1,
-	                      .active_w = energy.active_w,
-	                      .standby_w = energy.standby_w,
-	                      .spin_up_j = energy.spin_up_j,
+	                      .energy = ENERGY_DEFAULT_MODEL,
 	                      .seed = 1,
 	                      .hash = RING_KEY_DIR};
 }
 
 int shape_check(const struct shape *shape, struct error *error)
 {
-	if (shape->active_w <= shape->standby_w)
+	if (shape->energy.active_w <= shape->energy.standby_w)
 		return error_set(error, -EINVAL, "--active-watts (%g) must be above --standby-watts (%g)",
-		                 shape->active_w, shape->standby_w);
+		                 shape->energy.active_w, shape->energy.standby_w);
 	if (shape->extended >= shape->disks)
 		return error_set(error, -EINVAL, "--extended (%g) must be below --disks (%g)", shape->extended,
 		                 shape->disks);

@@ -1,6 +1,7 @@
 /* The pool that a trace is replayed on. */
 #pragma once
 
+#include "placement/energy.h"
 #include "placement/ring.h"
 #include "placement/sim/common/parameters.h"
 
@@ -22,9 +23,7 @@ struct shape {
 	double extended;
 	double slots;
 	double homes;
-	double active_w;
-	double standby_w;
-	double spin_up_j;
+	struct energy_model energy;
 	double replan_s;
 	double warm_up_s;
 	double seed;

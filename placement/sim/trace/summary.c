@@ -25,20 +25,16 @@ struct figures {
 static struct figures figures_of(const struct outcome *outcome, const struct shape *shape)
 {
 	struct power_totals sum = {0};
-	for (size_t i = 0; i < outcome->disk_count; i++) {
-		sum.active_s += outcome->disks[i].active_s;
-		sum.standby_s += outcome->disks[i].standby_s;
-		sum.spin_ups += outcome->disks[i].spin_ups;
-	}
-	struct energy_model energy = {shape->active_w, shape->standby_w, shape->spin_up_j};
-	double used_j = energy_used_j(&energy, &sum);
+	for (size_t i = 0; i < outcome->disk_count; i++)
+		energy_add_totals(&sum, &outcome->disks[i]);
+	double used_j = energy_used_j(&shape->energy, &sum);
 	double days = outcome->span_s / DAY_S;
 	double accesses = fmax(outcome->totals.accesses, 1);
 	return (struct figures){
 		.active_disks = sum.active_s / outcome->span_s,
 		.active_reduction_pct = 100 * sum.standby_s / (sum.active_s + sum.standby_s),
 		.watts = used_j / outcome->span_s,
-		.power_reduction_pct = 100 * (1 - used_j / energy_always_on_j(&energy, &sum)),
+		.power_reduction_pct = 100 * (1 - used_j / energy_always_on_j(&shape->energy, &sum)),
 		.spin_ups = sum.spin_ups,
 		.spin_ups_per_day = sum.spin_ups / days,
 		.delayed_pct = 100 * outcome->totals.delayed / accesses,
