@@ -26,6 +26,18 @@ bool access_expects_write(double heat, double unwritten_s, double idle_s)
 	return unwritten_s < (heat >= 2 ? 2 : 0.5) * idle_s;
 }
 
+void streak_extend(struct streak *streak, double used_s, double idle_s)
+{
+	if (used_s - streak->end_s >= idle_s)
+		streak->start_s = used_s;
+	streak->end_s = used_s;
+}
+
+double streak_length_s(const struct streak *streak, double now_s, double idle_s)
+{
+	return now_s - streak->end_s < idle_s ? streak->end_s - streak->start_s : 0;
+}
+
 int access_rank(struct access_choice choice)
 {
 	return 128 * choice.sound + 64 * !choice.hung + 32 * !choice.refuses_change + 16 * choice.awake +

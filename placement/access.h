@@ -20,6 +20,16 @@ double access_pause_s(double idle_s, double least_s);
 /* Whether a file that was last written `unwritten_s` ago is likely to be written again before its disk sleeps. */
 bool access_expects_write(double heat, double unwritten_s, double idle_s);
 
+/* A vnode's latest time in use without a gap in which its disk could sleep. Starts as {.end_s = -HUGE_VAL}. */
+struct streak {
+	double start_s;
+	double end_s;
+};
+
+void streak_extend(struct streak *streak, double used_s, double idle_s);
+/* 0 once it is over. */
+double streak_length_s(const struct streak *streak, double now_s, double idle_s);
+
 /* What is known of a current copy's disk, most important first. */
 struct access_choice {
 	bool sound;

@@ -10,8 +10,6 @@
 /* The least overload that outweighs any gathering, as a share of a disk's capacity. */
 #define LOAD_RESOLUTION 0.01
 #define ROUNDING_ERROR 1e-12
-/* A move that copies nothing still has to walk the ledger. */
-#define LEAST_MOVE_S 1.0
 
 #define LAST FORECAST_HORIZON_STEPS
 
@@ -155,5 +153,5 @@ double game_move_bandwidth(double beta, double bandwidth)
 double game_move_s(const struct snapshot *snapshot, size_t from, size_t to, int64_t diff_bytes)
 {
 	double slower = MIN(snapshot->disks[from].bandwidth, snapshot->disks[to].bandwidth);
-	return MAX((double)diff_bytes / game_move_bandwidth(snapshot->beta, slower), LEAST_MOVE_S);
+	return MAX((double)diff_bytes / game_move_bandwidth(snapshot->beta, slower), GAME_LEAST_MOVE_S);
 }

@@ -7,6 +7,9 @@
 
 #include "placement/snapshot.h"
 
+/* A move that copies nothing still has to walk the ledger. */
+#define GAME_LEAST_MOVE_S 1.0
+
 struct game_disk {
 	double at[FORECAST_HORIZON_STEPS + 1]; /* load_pred */
 	double sum;                            /* Σ load_pred(i) */

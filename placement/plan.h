@@ -20,4 +20,5 @@ struct plan {
 	bool disk_wanted; /* a load has nowhere to go */
 };
 
+bool plan_has_move(const struct plan *plan, size_t vnode, size_t to);
 void plan_free(struct plan *plan);

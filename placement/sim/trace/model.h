@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "placement/access.h"
 #include "placement/governor.h"
 #include "placement/hosts.h"
 #include "placement/hub.h"
@@ -92,8 +93,7 @@ struct model_vnode {
 	struct model_meter *meter; /* NULL until it is first used */
 	bool busy;
 	bool placed;
-	double streak_start_s;
-	double used_s;
+	struct streak streak;
 	double held_until_s;
 	double homing_at_s;
 };

@@ -121,9 +121,7 @@ static void meter_vnode(struct model *model, size_t file, size_t disk, double se
 		return;
 	}
 	vnode->meter->busy_s += service_s;
-	if (model->now_s - vnode->used_s >= model->shape->idle_s)
-		vnode->streak_start_s = model->now_s;
-	vnode->used_s = model->now_s;
+	streak_extend(&vnode->streak, model->now_s, model->shape->idle_s);
 }
 
 /* Returns its service time. */

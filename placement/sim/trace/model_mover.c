@@ -1,10 +1,9 @@
 /* Samples the loads, elects the hub, asks the policy, and runs the moves. */
 #include "base/cleanup.h"
 #include "placement/access.h"
+#include "placement/game.h"
 #include "placement/sim/trace/model.h"
 
-/* A move that copies nothing still has to walk the ledger. */
-#define LEAST_MOVE_S 1.0
 /* A longer gap is cut short by whole weeks, which keeps the time of day and the weekday. */
 #define WEEK_STEPS (7 * 86400 / FORECAST_STEP_S)
 #define MOST_GAP_WEEKS 4
@@ -141,7 +140,7 @@ static void start_move(struct model *model, size_t v, size_t to, enum model_reas
 	                            .share = share,
 	                            .next_file = model->vnodes[v].first_file,
 	                            .reused_bytes = vnode->size_bytes - snapshot_diff_bytes(vnode, to),
-	                            .due_s = ready_s + LEAST_MOVE_S};
+	                            .due_s = ready_s + GAME_LEAST_MOVE_S};
 	model->disks[move->from].move = model->disks[to].move = move;
 	model->vnodes[v].moving_to = to;
 }
@@ -151,8 +150,8 @@ static void describe_vnodes(struct model *model)
 	for (size_t v = 0; v < model->vnode_count && model->plays; v++) {
 		const struct model_vnode *vnode = &model->vnodes[v];
 		struct snapshot_vnode *seen = &model->snapshot.vnodes[v];
-		seen->unused_s = model->now_s - vnode->used_s;
-		seen->streak_s = seen->unused_s < model->shape->idle_s ? vnode->used_s - vnode->streak_start_s : 0;
+		seen->unused_s = model->now_s - vnode->streak.end_s;
+		seen->streak_s = streak_length_s(&vnode->streak, model->now_s, model->shape->idle_s);
 		seen->held = model->now_s < vnode->held_until_s;
 	}
 }
@@ -167,14 +166,6 @@ static void describe_moves(struct model *model)
 			snapshot->running[snapshot->running_count++] = (struct snapshot_move){
 				move->vnode, move->to, model_copy_staged_bytes(model, &move->copy)};
 	}
-}
-
-static bool is_planned(const struct plan *plan, const struct model_move *move)
-{
-	for (size_t i = 0; i < plan->move_count; i++)
-		if (plan->moves[i].vnode == move->vnode && plan->moves[i].to == move->to)
-			return true;
-	return false;
 }
 
 /* A move waits for those before it in the plan that use one of its disks, and pre-empts any other. */
@@ -205,7 +196,7 @@ static void follow_plan(struct model *model, const struct plan *plan)
 {
 	for (size_t i = 0; i < model->disk_count; i++) {
 		struct model_move *move = &model->moves[i];
-		if (move->running && move->reason <= MODEL_SPREAD && !is_planned(plan, move))
+		if (move->running && move->reason <= MODEL_SPREAD && !plan_has_move(plan, move->vnode, move->to))
 			end_move(model, move, false);
 	}
 	for (size_t i = 0; i < plan->move_count; i++)
