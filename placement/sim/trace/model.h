@@ -206,6 +206,8 @@ bool model_has_copy(const struct model *model, size_t file, size_t disk);
 size_t model_next_copy(const struct model *model, size_t file, size_t disk);
 /* The best copy: on an awake disk, then on `favourite`, then where the vnode belongs. MODEL_NONE if there is none. */
 size_t model_choose_copy(const struct model *model, size_t file, size_t favourite);
+/* The disk to copy from, or MODEL_NONE if the file is gone or `to` has it. */
+size_t model_choose_source(const struct model *model, size_t file, size_t to);
 void model_set_copy(struct model *model, size_t file, size_t disk, bool current);
 /* Makes every copy stale but that on `kept`, which may be MODEL_NONE. */
 void model_outdate(struct model *model, size_t file, size_t kept);

@@ -17,12 +17,6 @@ static bool start_copy(struct model *model, size_t file, size_t to, bool replace
 	return model_copy_start(model, &model->fetch);
 }
 
-/* The disk to copy from, or MODEL_NONE if the file is gone or `to` has it. */
-static size_t source_for(const struct model *model, size_t file, size_t to)
-{
-	return model_has_copy(model, file, to) ? MODEL_NONE : model_choose_copy(model, file, MODEL_NONE);
-}
-
 static bool pays(struct model *model, size_t file, double visits)
 {
 	struct replica_terms terms = {model->snapshot.energy, model->shape->idle_s, model->shape->bandwidth,
@@ -43,7 +37,7 @@ static bool fetch(struct model *model, size_t file, double heat, bool replaces)
 
 static void follow_visit(struct model *model, size_t file, const struct heat_visit *visit)
 {
-	size_t source = source_for(model, file, model->hub);
+	size_t source = model_choose_source(model, file, model->hub);
 	if (source == MODEL_NONE || !model_is_awake(model, source))
 		return;
 	size_t v = model->files[file].vnode;
@@ -60,7 +54,7 @@ static void follow_visit(struct model *model, size_t file, const struct heat_vis
 
 static bool is_worth_fetching(struct model *model, size_t file, double chance)
 {
-	size_t source = source_for(model, file, model->hub);
+	size_t source = model_choose_source(model, file, model->hub);
 	return source != MODEL_NONE && model_is_lively(model, source) && pays(model, file, chance);
 }
 
@@ -113,7 +107,7 @@ static void follow_miss(struct model *model, size_t file, bool siblings)
 /* It may start a copy, and add further tasks. */
 static void do_task(struct model *model, struct model_task task)
 {
-	size_t source = task.kind >= MODEL_HAND_OFF ? source_for(model, task.file, task.to) : MODEL_NONE;
+	size_t source = task.kind >= MODEL_HAND_OFF ? model_choose_source(model, task.file, task.to) : MODEL_NONE;
 	double chance = task.visit.heat;
 	switch (task.kind) {
 	case MODEL_VISIT:

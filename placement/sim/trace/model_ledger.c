@@ -51,6 +51,11 @@ size_t model_choose_copy(const struct model *model, size_t file, size_t favourit
 	return best;
 }
 
+size_t model_choose_source(const struct model *model, size_t file, size_t to)
+{
+	return model_has_copy(model, file, to) ? MODEL_NONE : model_choose_copy(model, file, MODEL_NONE);
+}
+
 static void count_holding(struct model *model, size_t v, size_t disk, int64_t bytes, int files)
 {
 	struct model_vnode *vnode = &model->vnodes[v];

@@ -49,18 +49,20 @@ static void sample_loads(struct model *model)
 	}
 }
 
-static void count_bytes(struct model *model, const struct model_move *move, int64_t bytes)
+static void end_copy(struct model *model, struct model_move *move)
 {
-	*(move->reason == MODEL_HOME ? &model->totals.returned_bytes : &model->totals.moved_bytes) += (double)bytes;
+	if (!move->copy.running)
+		return;
+	bool made;
+	double bytes = (double)model_copy_end(model, &move->copy, &made);
+	*(move->reason == MODEL_HOME ? &model->totals.returned_bytes : &model->totals.moved_bytes) += bytes;
 }
 
 /* The files that it has finished stay, however it ends. */
 static void end_move(struct model *model, struct model_move *move, bool completed)
 {
 	struct model_vnode *vnode = &model->vnodes[move->vnode];
-	bool made;
-	if (move->copy.running)
-		count_bytes(model, move, model_copy_end(model, &move->copy, &made));
+	end_copy(model, move);
 	move->running = false;
 	model->disks[move->from].move = model->disks[move->to].move = NULL;
 	vnode->moving_to = MODEL_NONE;
@@ -78,7 +80,7 @@ static void end_move(struct model *model, struct model_move *move, bool complete
 
 static bool is_wanted(const struct model *model, const struct model_move *move, size_t file)
 {
-	size_t source = model_has_copy(model, file, move->to) ? MODEL_NONE : model_choose_copy(model, file, MODEL_NONE);
+	size_t source = model_choose_source(model, file, move->to);
 	if (source == MODEL_NONE)
 		return false;
 	/* At home, the file's next writes would keep home awake. */
@@ -117,11 +119,9 @@ static double due_s(const struct model_move *move)
 
 static void run_move(struct model *model, struct model_move *move)
 {
-	bool made;
 	if (!move->running || model->now_s < due_s(move))
 		return;
-	if (move->copy.running)
-		count_bytes(model, move, model_copy_end(model, &move->copy, &made));
+	end_copy(model, move);
 	go_on(model, move);
 	if (!move->running)
 		model->plan_s = model->now_s;
