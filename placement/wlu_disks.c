@@ -101,13 +101,12 @@ static void add_vnodes(struct wlu *wlu)
 /* A move counts on no more than clients will leave, unless they overload the disk already. */
 static void add_spare_time(const struct snapshot *snapshot, double capacity, struct wlu_disk *disk)
 {
-	disk->hurried_share = board_hurried_share(snapshot, MAX(disk->load.at[0], disk->load.at[1]) / capacity);
-	double share = disk->move_share =
-		board_move_share(snapshot, MAX(disk->load.at[0], disk->load.at[1]) / capacity);
+	double near_load = MAX(disk->load.at[0], disk->load.at[1]);
+	disk->hurried_share = board_hurried_share(snapshot, near_load / capacity);
+	double share = disk->move_share = board_move_share(snapshot, near_load / capacity);
 	for (size_t i = 1; i < OUTLOOK_POINTS; i++) {
 		double use = MIN(disk->load.at[i] / capacity, 1 - (1 - snapshot->beta) * BOARD_UNUSED_PART);
-		double next =
-			MAX(disk->load.at[0], disk->load.at[1]) >= capacity ? share : board_move_share(snapshot, use);
+		double next = near_load >= capacity ? share : board_move_share(snapshot, use);
 		double span_s = FORECAST_STEP_S * (outlook_steps[i] - outlook_steps[i - 1]);
 		disk->spare_s[i] = disk->spare_s[i - 1] + MIN(share, next) * span_s;
 		share = next;

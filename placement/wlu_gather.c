@@ -65,9 +65,9 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 	const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[v];
 	const struct wlu_disk *target = &wlu->disks[to];
 	if (target->rank >= choice->targets ||
-	    (!makes_room && target->load.at[0] + vnode->forecast.load > target->limit) || vnode->held ||
-	    wlu->planned[v] || !is_free(wlu, to, MOST_WAIT_S) ||
-	    !board_are_neighbours(wlu->snapshot, vnode->disk, to) || !pays(choice, v, to))
+	    (!makes_room && target->load.at[0] + vnode->forecast.load > target->limit) || !wlu_can_leave(wlu, v) ||
+	    !is_free(wlu, to, MOST_WAIT_S) || !board_are_neighbours(wlu->snapshot, vnode->disk, to) ||
+	    !pays(choice, v, to))
 		return;
 
 	struct wlu_offer offer = {.exit = WLU_NO_OPTION, .cost = target->busy_s};
@@ -118,7 +118,7 @@ static void make_first_copy(struct choice *choice)
 	size_t chosen = SIZE_MAX;
 	double worst = 0;
 	BOARD_EACH_RESIDENT(v, wlu->board, choice->disk) {
-		double prospect = wlu->snapshot->vnodes[*v].held || wlu->planned[*v] ? 0 : best_prospect(choice, *v);
+		double prospect = wlu_can_leave(wlu, *v) ? best_prospect(choice, *v) : 0;
 		if (prospect < worst) {
 			chosen = *v;
 			worst = prospect;

@@ -115,7 +115,7 @@ static bool is_exit(const struct wlu *wlu, size_t v, size_t to, const struct wlu
 	const struct wlu_disk *target = &wlu->disks[to];
 	return target->load.at[0] + vnode->forecast.load < target->limit && target->busy_s <= MOST_EXIT_WAIT_S &&
 	       (exits->may_wake || (target->rank < exits->needed && wlu->snapshot->disks[to].awake)) &&
-	       !wlu->planned[v] && !vnode->held && board_are_neighbours(wlu->snapshot, vnode->disk, to) &&
+	       wlu_can_leave(wlu, v) && board_are_neighbours(wlu->snapshot, vnode->disk, to) &&
 	       wlu_room_s(wlu, v, to, NULL) > exits->room_s;
 }
 

@@ -101,17 +101,12 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 		*choice = (struct choice){wlu, *pressure, offer, end_s, preempts};
 }
 
-static bool can_leave(const struct wlu *wlu, size_t v)
-{
-	return !wlu->snapshot->vnodes[v].held && !wlu->planned[v];
-}
-
 static void consider_copies(struct choice *choice, bool makes_room)
 {
 	const struct wlu *wlu = choice->wlu;
 	BOARD_EACH_RESIDENT(v, wlu->board, choice->pressure.disk) {
 		const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[*v];
-		for (size_t i = 0; i < vnode->holding_count && can_leave(wlu, *v); i++)
+		for (size_t i = 0; i < vnode->holding_count && wlu_can_leave(wlu, *v); i++)
 			if (board_are_neighbours(wlu->snapshot, vnode->disk, vnode->holdings[i].disk))
 				consider(choice, *v, vnode->holdings[i].disk, makes_room);
 	}
@@ -125,7 +120,7 @@ static size_t find_densest(const struct wlu *wlu, size_t p, double below)
 	BOARD_EACH_RESIDENT(v, wlu->board, p) {
 		const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[*v];
 		double density = vnode->forecast.load / (double)(vnode->size_bytes + 1);
-		if (density > most && vnode->forecast.load < below && can_leave(wlu, *v)) {
+		if (density > most && vnode->forecast.load < below && wlu_can_leave(wlu, *v)) {
 			densest = *v;
 			most = density;
 		}
@@ -178,7 +173,7 @@ static void relieve(struct wlu *wlu, size_t p)
 
 	/* The move that was dropped for being late goes on, unless another is better. */
 	const struct snapshot_move *running = wlu->disks[p].running;
-	bool dropped = running && can_leave(wlu, running->vnode);
+	bool dropped = running && wlu_can_leave(wlu, running->vnode);
 	if (dropped)
 		consider(&choice, running->vnode, running->to, false);
 	consider_copies(&choice, false);

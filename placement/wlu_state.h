@@ -74,6 +74,11 @@ struct wlu_exits {
 	double room_s; /* for at least so long */
 };
 
+static inline bool wlu_can_leave(const struct wlu *wlu, size_t vnode)
+{
+	return !wlu->snapshot->vnodes[vnode].held && !wlu->planned[vnode];
+}
+
 /* wlu_disks.c */
 
 /* `board` and `plan` must outlive the state. Returns 0 or -ENOMEM; free it either way. */
