@@ -14,10 +14,15 @@ static json_t *unless_failed(json_t *value, int failed)
 	return NULL;
 }
 
+json_t *json_with_member(json_t *object, const char *key, json_t *value)
+{
+	return unless_failed(object, json_object_set_new(object, key, value));
+}
+
 json_t *json_with_name(json_t *object, const char *key, const char *name)
 {
 	if (text_is_utf8(name))
-		return unless_failed(object, json_object_set_new(object, key, json_string(name)));
+		return json_with_member(object, key, json_string(name));
 
 	char hex_key[64];
 	snprintf(hex_key, sizeof(hex_key), "%s_hex", key);
@@ -25,8 +30,8 @@ json_t *json_with_name(json_t *object, const char *key, const char *name)
 	AUTO_FREE char *hex = malloc(2 * strlen(name) + 1);
 	if (hex)
 		text_hex(hex, name, strlen(name));
-	return unless_failed(object, json_object_set_new(object, key, json_string(escaped)) ||
-	                                     json_object_set_new(object, hex_key, json_string(hex)));
+	object = json_with_member(object, key, json_string(escaped));
+	return json_with_member(object, hex_key, json_string(hex));
 }
 
 json_t *json_with_all(json_t *object, json_t *more)

@@ -9,6 +9,9 @@
  */
 json_t *json_with_name(json_t *object, const char *key, const char *name);
 
+/* Sets `key` to `value`, and returns `object`. It takes both references. */
+json_t *json_with_member(json_t *object, const char *key, json_t *value);
+
 /* Appends `item`, and returns `array`. It takes both references. */
 json_t *json_with_item(json_t *array, json_t *item);
 

@@ -84,14 +84,9 @@ static json_t *outcome_json(const struct run_config *config, const struct outcom
 	json_t *object = json_pack("{ss ss sI}", "scenario", config->scenario->name, "policy", outcome->series.name,
 	                           "seed", (json_int_t)config->seed);
 	struct figures figures = work_out(config->scenario, outcome);
-	int failed = 0;
 	for (size_t i = 0; i < COUNT_OF(figures.items); i++)
-		failed |= json_object_set_new(object, figures.items[i].key, json_real(figures.items[i].value));
-	failed |= json_object_set_new(object, "parameters", parameters_json(scenario_parameters, config->scenario));
-	if (!failed)
-		return object;
-	json_decref(object);
-	return NULL;
+		object = json_with_member(object, figures.items[i].key, json_real(figures.items[i].value));
+	return json_with_member(object, "parameters", parameters_json(scenario_parameters, config->scenario));
 }
 
 int figures_print_json(const struct run_config *config, const struct outcome *outcomes, size_t count, FILE *out)

@@ -1,5 +1,6 @@
 #include "placement/sim/common/parameters.h"
 
+#include "base/json.h"
 #include "base/units.h"
 
 #include <math.h>
@@ -109,10 +110,7 @@ json_t *parameters_json(const struct parameter *table, const void *settings)
 		json_t *item = parameter->kind == PARAMETER_SWITCH ? json_boolean(value > 0)
 		               : whole                             ? json_integer(llround(value))
 		                                                   : json_real(value);
-		if (json_object_set_new(object, parameter->name, item)) {
-			json_decref(object);
-			object = NULL;
-		}
+		object = json_with_member(object, parameter->name, item);
 	}
 	return object;
 }

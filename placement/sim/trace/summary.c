@@ -156,15 +156,11 @@ static json_t *outcome_json(const struct outcome *outcome, const struct shape *s
 	                           : shape->hand_off > 0 ? "awake"
 	                                                 : "on",
 	                           "replicas", replicas[setup->replicas]);
-	int failed = 0;
 	for (size_t i = 0; i < COUNT_OF(numbers); i++)
-		failed |= json_object_set_new(object, numbers[i].key,
-		                              numbers[i].whole ? json_integer(llround(fmin(numbers[i].value, 0x1p62)))
-		                                               : json_real(numbers[i].value));
-	if (!failed && !json_object_set_new(object, "disks", disks_json(outcome)))
-		return object;
-	json_decref(object);
-	return NULL;
+		object = json_with_member(object, numbers[i].key,
+		                          numbers[i].whole ? json_integer(llround(fmin(numbers[i].value, 0x1p62)))
+		                                           : json_real(numbers[i].value));
+	return json_with_member(object, "disks", disks_json(outcome));
 }
 
 static json_t *trace_json(const struct summary *summary)
