@@ -6,6 +6,7 @@
 #include "placement/sim/trace/example.h"
 #include "placement/sim/trace/summary.h"
 #include "placement/sim/trace/values.h"
+#include "placement/sim/trace/warnings.h"
 
 #include <string.h>
 
@@ -135,7 +136,7 @@ static int read_file(struct request *request, const char *name, struct trace *tr
 	if (file != stdin)
 		fclose(file);
 
-	summary_warn_of_lines(name, reading);
+	warnings_print_lines(name, reading);
 	if (!err && request->strict && reading->unreadable_count)
 		err = error_set(error, -EINVAL, "it has unreadable lines, and --strict allows none");
 	return err ? error_set(error, err, "cannot replay %s: %s", name, error->message) : 0;
@@ -165,8 +166,8 @@ static int run(struct request *request, struct error *error)
 		return err;
 
 	struct summary summary = {name, &trace, &reading, &request->shape, &request->comparison};
-	err = summary_add_caveats(&summary, &reading);
-	summary_warn_of_notes(name, &reading);
+	err = warnings_add_caveats(&summary, &reading);
+	warnings_print_notes(name, &reading);
 	if (!err)
 		err = (request->json ? summary_print_json : summary_print_table)(&summary, stdout);
 	if (!err && (fflush(stdout) || ferror(stdout)))

@@ -1,4 +1,4 @@
-/* What `lullsim trace` prints. */
+/* The results of `lullsim trace`, as a table or as JSON. */
 #pragma once
 
 #include "placement/sim/trace/compare.h"
@@ -15,10 +15,3 @@ struct summary {
 /* Each returns 0 or -ENOMEM. */
 int summary_print_table(const struct summary *summary, FILE *out);
 int summary_print_json(const struct summary *summary, FILE *out);
-
-/* Adds a note to `reading` for each thing that could make the figures mislead. */
-int summary_add_caveats(const struct summary *summary, struct reading *reading);
-
-/* Names each unreadable line on standard error, the first few with their causes. */
-void summary_warn_of_lines(const char *name, const struct reading *reading);
-void summary_warn_of_notes(const char *name, const struct reading *reading);
