@@ -8,6 +8,8 @@
 #define QUOTED(words) #words
 #define UNUSED __attribute__((unused))
 
+#define DIGITS "0123456789"
+
 #define KIB 1024LL
 #define MIB (1024 * KIB)
 #define GIB (1024 * MIB)

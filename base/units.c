@@ -11,7 +11,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define DIGITS "0123456789"
 static const char size_prefixes[] = "KMGTP";
 
 /* Reads digits with an optional fraction, and the blanks after them. Returns what follows, or NULL. */
@@ -89,9 +88,9 @@ int units_parse_duration(const char *text, double *seconds)
 	} units[] = {{"ms msec msecs millisecond milliseconds", 1e-3},
 	             {"s sec secs second seconds", 1},
 	             {"m min mins minute minutes", 60},
-	             {"h hr hrs hour hours", 3600},
-	             {"d day days", 86400},
-	             {"w week weeks", 7 * 86400}};
+	             {"h hr hrs hour hours", HOUR_S},
+	             {"d day days", DAY_S},
+	             {"w week weeks", 7 * DAY_S}};
 
 	if (!units_parse_number(text, seconds))
 		return 0;

@@ -1,5 +1,7 @@
 #include "placement/heat.h"
 
+#include "base/macros.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <utlist.h>
@@ -7,14 +9,14 @@
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
 
-#define HALF_LIFE_S (2 * 86400.0)
+#define HALF_LIFE_S (2 * DAY_S)
 #define MAX_ENTRIES 65536U
 #define LEAST_HEAT 0.001
 
 /* A file is familiar with this much heat, or at the third visit in half a day: more than any backup makes. */
 #define FAMILIAR_HEAT 0.5
 #define FAMILIAR_VISITS 3
-#define REVISIT_S (12 * 3600.0)
+#define REVISIT_S (12 * HOUR_S)
 /* This many unfamiliar files without a pause are a scan. */
 #define SCAN_FILES 8
 /* A long visit that uses less of a disk than this is someone playing the file, not copying it. */

@@ -1,10 +1,11 @@
 #include "placement/hub.h"
 
+#include "base/macros.h"
 #include "placement/game.h"
 
 #include <math.h>
 
-#define DUTY_MEMORY_S 86400.0
+#define DUTY_MEMORY_S DAY_S
 /* A new hub starts with no replicas, so it has to be awake clearly more. */
 #define INCUMBENT_DUTY 0.15
 /* Room decides between disks that are awake about as much. */

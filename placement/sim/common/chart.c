@@ -225,7 +225,7 @@ static void draw_time_labels(const struct drawing *drawing, double top)
 	static const struct {
 		const char *name;
 		double seconds;
-	} units[] = {{"days", DAY_S}, {"hours", 3600}, {"minutes", 60}, {"seconds", 1}};
+	} units[] = {{"days", DAY_S}, {"hours", HOUR_S}, {"minutes", 60}, {"seconds", 1}};
 	static const char centred[] = " text-anchor=\"middle\"";
 
 	size_t unit = 0;

@@ -149,7 +149,7 @@ static void look_at(struct column_looks *looks, const char *field, char decimal_
 		looks->fractions += !*number.rest && number.resolution < 1;
 		looks->last = number.value;
 	} else if (date_parse(field, &moment)) {
-		++*(field[strspn(field, "0123456789")] == ':' ? &looks->clocks : &looks->dates);
+		++*(field[strspn(field, DIGITS)] == ':' ? &looks->clocks : &looks->dates);
 	} else if (value_operation(field, &operation)) {
 		looks->operations++;
 	} else if (*field) {

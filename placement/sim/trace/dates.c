@@ -7,7 +7,6 @@
 #include <string.h>
 #include <time.h>
 
-#define DIGITS "0123456789"
 #define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 static const char *const months[] = {"january", "february",  "march",   "april",    "may",      "june", "july",

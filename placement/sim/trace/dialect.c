@@ -120,7 +120,7 @@ static void find_decimal_mark(struct dialect *dialect, struct walk walk)
 static bool has_digit(const struct record *row)
 {
 	for (size_t i = 0; i < row->count; i++)
-		if (strpbrk(row->fields[i], "0123456789"))
+		if (strpbrk(row->fields[i], DIGITS))
 			return true;
 	return false;
 }

@@ -5,7 +5,7 @@
 #include "placement/sim/trace/model.h"
 
 /* A longer gap is cut short by whole weeks, which keeps the time of day and the weekday. */
-#define WEEK_STEPS (7 * 86400 / FORECAST_STEP_S)
+#define WEEK_STEPS (7 * DAY_S / FORECAST_STEP_S)
 #define MOST_GAP_WEEKS 4
 /* About so many loads of vnodes are sampled and planned for in one replay, unless the disks are busy. */
 #define PLANNING_BUDGET 1e6

@@ -36,7 +36,7 @@ static bool parse_time(struct row *row, const struct record *record, const struc
 	if (*date && *time && snprintf(joined, sizeof(joined), "%s %s", date, time) < (int)sizeof(joined) &&
 	    strchr(time, ':') && date_parse(joined, &row->moment))
 		return true;
-	if (dialect->columns.at[COLUMN_DATE] != COLUMN_ABSENT && time[strspn(time, "0123456789")] == ':')
+	if (dialect->columns.at[COLUMN_DATE] != COLUMN_ABSENT && time[strspn(time, DIGITS)] == ':')
 		return complain(row, COLUMN_DATE, date, "a date such as 2026-12-20, and then a time of day");
 
 	/* Fourteen digits would be milliseconds of the 27th century, so they are a date and a time. */

@@ -9,7 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define DIGITS "0123456789"
 #define MOST_DIGITS 40
 
 /* A number's runs of digits, and what stands between them. */
@@ -135,8 +134,8 @@ double value_time_unit(const char *name)
 		{{"ms", "msec", "millis", "milliseconds"}, 1e-3},
 		{{"s", "sec", "secs", "second", "seconds"}, 1},
 		{{"min", "mins", "minutes"}, 60},
-		{{"h", "hours"}, 3600},
-		{{"d", "days"}, 86400},
+		{{"h", "hours"}, HOUR_S},
+		{{"d", "days"}, DAY_S},
 	};
 	for (size_t i = 0; i < COUNT_OF(units); i++)
 		for (size_t k = 0; k < COUNT_OF(units[i].names) && units[i].names[k]; k++)

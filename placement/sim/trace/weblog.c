@@ -1,13 +1,12 @@
 #include "placement/sim/trace/weblog.h"
 
+#include "base/macros.h"
 #include "placement/sim/trace/dates.h"
 #include "placement/sim/trace/values.h"
 
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-
-#define DIGITS "0123456789"
 
 /* Returns what follows the time, or NULL. An address of IPv6 can be in brackets too. */
 static char *take_time(char *line, double *time_s)
