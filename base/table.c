@@ -1,6 +1,7 @@
 #include "base/table.h"
 
 #include "base/array.h"
+#include "base/macros.h"
 #include "base/text.h"
 
 #include <assert.h>

@@ -1,8 +1,6 @@
 /* Aligned text for people. Cells are escaped, so that none can forge a line or a field. */
 #pragma once
 
-#include "base/macros.h"
-
 #include <stddef.h>
 #include <stdio.h>
 

@@ -1,10 +1,8 @@
 #include "placement/wlu.h"
 
-#include "base/array.h"
 #include "base/cleanup.h"
 #include "placement/wlu_state.h"
 
-#include <errno.h>
 #include <math.h>
 
 /* A move that has begun goes on, unless its vnode has gone idle or its target can no longer bear it. */

@@ -1,7 +1,6 @@
 #include "placement/sim/log.h"
 
-#include "base/cleanup.h"
-
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 

@@ -1,11 +1,11 @@
 #include "placement/sim/moves.h"
 
 #include "base/array.h"
-#include "base/cleanup.h"
 #include "placement/board.h"
 
 #include <assert.h>
 #include <math.h>
+#include <stdlib.h>
 
 struct moves_vnode {
 	struct log_stretch stretch; /* the latest */

@@ -1,10 +1,10 @@
 #include "placement/sim/workload.h"
 
 #include "base/array.h"
-#include "base/cleanup.h"
 #include "placement/sim/common/random.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 /* So many of the most popular files, for each vnode, are dealt out one by one. The rest are spread evenly. */
 #define DEALT_FILES 50

@@ -3,6 +3,7 @@
 
 #include "placement/sim/trace/record.h"
 
+#include <stdbool.h>
 #include <stdint.h>
 
 enum column {

@@ -3,6 +3,7 @@
 #include "base/cleanup.h"
 
 #include <iconv.h>
+#include <stdbool.h>
 #include <string.h>
 #include <zlib.h>
 

@@ -1,11 +1,11 @@
 #include "placement/sim/trace/layout.h"
 
 #include "base/array.h"
-#include "base/cleanup.h"
 #include "base/units.h"
 #include "placement/sim/common/random.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 struct builder {

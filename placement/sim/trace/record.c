@@ -1,5 +1,6 @@
 #include "placement/sim/trace/record.h"
 
+#include <stdbool.h>
 #include <string.h>
 
 #define NO_BREAK_SPACE "\xc2\xa0"

@@ -114,8 +114,6 @@ char value_decimal_mark(const char *text)
 
 double value_size_unit(const char *name)
 {
-	if (!strcasecmp(name, "byte") || !strcasecmp(name, "bytes"))
-		return 1;
 	char text[8];
 	int64_t bytes;
 	bool known = isalpha((unsigned char)*name) && snprintf(text, sizeof(text), "1 %s", name) < (int)sizeof(text) &&
