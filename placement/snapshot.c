@@ -45,10 +45,8 @@ size_t snapshot_choose_home(const struct snapshot *snapshot, int64_t vnode_limit
 		double score = snapshot_free_share(disk) - promised_bytes / (double)disk->size_bytes;
 		if (disk->solid) /* its room is for hot data, until the others are full */
 			score = fmin(snapshot_free_share(disk), 0) - 1;
-		else if (snapshot_free_share(disk) >= PLENTY_FREE_SHARE)
-			score += disk->duty + (disk->awake ? 1
-			                       : disk->hub ? 0.5
-			                                   : 0); /* with none awake, writes go to the hub */
+		else if (snapshot_free_share(disk) >= PLENTY_FREE_SHARE) /* with none awake, writes go to the hub */
+			score += disk->duty + (disk->awake ? 1 : disk->hub ? 0.5 : 0);
 		if (disk->room_bytes <= 0)
 			score -= 2;
 		if (score > best_score) {

@@ -11,9 +11,9 @@
 #define LAST_DISK_COST_S 600
 /* A load that has lasted so long is taken for a daily one, whose copies will be used again and again. */
 #define DAILY_STREAK_S 21600
-/* Points of the outlook: a first copy goes to a disk that is needed until the one; a vnode waits for room until the
- * other. */
+/* A first copy goes to a disk that is needed until this point of the outlook. */
 #define FIRST_COPY_POINT 3
+/* A vnode waits for room on a disk that has a copy of it until this one. */
 #define PATIENCE_POINT 2
 
 struct choice {

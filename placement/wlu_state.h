@@ -100,8 +100,7 @@ struct wlu_option wlu_option(const struct wlu *wlu, size_t vnode, size_t to);
 /* When the move would end if it began in `start_s`. On a disk whose load rises, a later move takes longer. */
 double wlu_end_s(const struct wlu *wlu, const struct wlu_option *option, double start_s);
 
-/* For how long `to` stays within its limit with the vnode, after `exit` unless that is NULL. -1 if it cannot take it.
- */
+/* How long `to` stays within its limit with the vnode, after `exit` unless that is NULL. -1 if it cannot take it. */
 double wlu_room_s(const struct wlu *wlu, size_t vnode, size_t to, const struct wlu_option *exit);
 
 /* What it costs, in seconds of spinning, to use the disk while only the first `needed` are. */

@@ -1,4 +1,4 @@
-/* A stream as text: without its gzip, and in UTF-8 if it was UTF-16. Any other encoding passes as it is. */
+/* A stream as text: without its gzip, and in UTF-8 if it was UTF-16 or UTF-32. Other encodings pass as they are. */
 #pragma once
 
 #include "base/error.h"

@@ -138,8 +138,8 @@ struct model {
 	double last_client_s;
 	struct replay_totals totals;
 
-	struct snapshot
-		snapshot; /* homes, sizes and holdings are always right; model_survey brings the rest up to date */
+	/* Homes, sizes and holdings are always right. The rest is brought up to date before it is used. */
+	struct snapshot snapshot;
 	struct model_disk *disks;
 	size_t disk_count;
 	struct model_vnode *vnodes;

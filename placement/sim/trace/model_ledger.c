@@ -106,8 +106,7 @@ void model_set_copy(struct model *model, size_t file, size_t disk, bool current)
 	count_file(model, file, 1);
 }
 
-/* A stale copy counts as room at once. It is removed while its disk is lively, which keeps that awake a little longer.
- */
+/* A stale copy counts as room at once. Removing it from a lively disk keeps that awake a little longer. */
 void model_outdate(struct model *model, size_t file, size_t kept)
 {
 	for (size_t disk = 0; (disk = model_next_copy(model, file, disk)) != MODEL_NONE; disk++) {

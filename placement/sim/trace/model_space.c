@@ -2,8 +2,7 @@
 #include "base/cleanup.h"
 #include "placement/sim/trace/model.h"
 
-/* An eviction frees this share of the spare copies beyond the need, so that a full disk is not searched for each file.
- */
+/* An eviction frees this share of the spare copies beyond the need, or a full disk is searched for each file. */
 #define SLACK_DIVISOR 64
 
 struct victim {

@@ -28,8 +28,7 @@ struct reader {
 	size_t barren_bytes;
 	bool unitless;
 
-	/* Until a date shows whether days or months come first, the trace has the one meaning and this has the other.
-	 */
+	/* Until a date shows the order, the trace has times with the day first, and these have the month first. */
 	bool order_known;
 	enum date_order order;
 	double *month_first_s;

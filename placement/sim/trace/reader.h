@@ -22,7 +22,7 @@ struct unreadable_line {
 
 /* What came of the lines that are not in the trace. */
 struct reading {
-	const char *format; /* "weblog", "csv" or "tsv" */
+	const char *format; /* "weblog", "csv", "tsv" or "example" */
 	size_t line_count;
 	size_t diskless_count; /* lines that need no disk, such as a 404 or a `stat` */
 	int64_t lost_count;    /* accesses that the mount could not record */
