@@ -11,9 +11,9 @@
 #define LAST_DISK_COST_S 600
 /* A load that has lasted so long is taken for a daily one, whose copies will be used again and again. */
 #define DAILY_STREAK_S 21600
-/* Points of the outlook: a first copy goes to a disk that is needed until the one; a vnode waits for room until the
- * other. */
+/* A first copy goes to a disk that is needed until this point of the outlook. */
 #define FIRST_COPY_POINT 3
+/* A vnode waits for room on a disk that has a copy of it until this one. */
 #define PATIENCE_POINT 2
 
 struct choice {
@@ -65,9 +65,9 @@ static void consider(struct choice *choice, size_t v, size_t to, bool makes_room
 	const struct snapshot_vnode *vnode = &wlu->snapshot->vnodes[v];
 	const struct wlu_disk *target = &wlu->disks[to];
 	if (target->rank >= choice->targets ||
-	    (!makes_room && target->load.at[0] + vnode->forecast.load > target->limit) || vnode->held ||
-	    wlu->planned[v] || !is_free(wlu, to, MOST_WAIT_S) ||
-	    !board_are_neighbours(wlu->snapshot, vnode->disk, to) || !pays(choice, v, to))
+	    (!makes_room && target->load.at[0] + vnode->forecast.load > target->limit) || !wlu_can_leave(wlu, v) ||
+	    !is_free(wlu, to, MOST_WAIT_S) || !board_are_neighbours(wlu->snapshot, vnode->disk, to) ||
+	    !pays(choice, v, to))
 		return;
 
 	struct wlu_offer offer = {.exit = WLU_NO_OPTION, .cost = target->busy_s};
@@ -118,7 +118,7 @@ static void make_first_copy(struct choice *choice)
 	size_t chosen = SIZE_MAX;
 	double worst = 0;
 	BOARD_EACH_RESIDENT(v, wlu->board, choice->disk) {
-		double prospect = wlu->snapshot->vnodes[*v].held || wlu->planned[*v] ? 0 : best_prospect(choice, *v);
+		double prospect = wlu_can_leave(wlu, *v) ? best_prospect(choice, *v) : 0;
 		if (prospect < worst) {
 			chosen = *v;
 			worst = prospect;

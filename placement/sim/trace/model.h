@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "placement/access.h"
 #include "placement/governor.h"
 #include "placement/hosts.h"
 #include "placement/hub.h"
@@ -92,8 +93,7 @@ struct model_vnode {
 	struct model_meter *meter; /* NULL until it is first used */
 	bool busy;
 	bool placed;
-	double streak_start_s;
-	double used_s;
+	struct streak streak;
 	double held_until_s;
 	double homing_at_s;
 };
@@ -138,8 +138,8 @@ struct model {
 	double last_client_s;
 	struct replay_totals totals;
 
-	struct snapshot
-		snapshot; /* homes, sizes and holdings are always right; model_survey brings the rest up to date */
+	/* Homes, sizes and holdings are always right. The rest is brought up to date before it is used. */
+	struct snapshot snapshot;
 	struct model_disk *disks;
 	size_t disk_count;
 	struct model_vnode *vnodes;
@@ -206,6 +206,8 @@ bool model_has_copy(const struct model *model, size_t file, size_t disk);
 size_t model_next_copy(const struct model *model, size_t file, size_t disk);
 /* The best copy: on an awake disk, then on `favourite`, then where the vnode belongs. MODEL_NONE if there is none. */
 size_t model_choose_copy(const struct model *model, size_t file, size_t favourite);
+/* The disk to copy from, or MODEL_NONE if the file is gone or `to` has it. */
+size_t model_choose_source(const struct model *model, size_t file, size_t to);
 void model_set_copy(struct model *model, size_t file, size_t disk, bool current);
 /* Makes every copy stale but that on `kept`, which may be MODEL_NONE. */
 void model_outdate(struct model *model, size_t file, size_t kept);

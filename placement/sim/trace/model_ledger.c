@@ -51,6 +51,11 @@ size_t model_choose_copy(const struct model *model, size_t file, size_t favourit
 	return best;
 }
 
+size_t model_choose_source(const struct model *model, size_t file, size_t to)
+{
+	return model_has_copy(model, file, to) ? MODEL_NONE : model_choose_copy(model, file, MODEL_NONE);
+}
+
 static void count_holding(struct model *model, size_t v, size_t disk, int64_t bytes, int files)
 {
 	struct model_vnode *vnode = &model->vnodes[v];
@@ -101,8 +106,7 @@ void model_set_copy(struct model *model, size_t file, size_t disk, bool current)
 	count_file(model, file, 1);
 }
 
-/* A stale copy counts as room at once. It is removed while its disk is lively, which keeps that awake a little longer.
- */
+/* A stale copy counts as room at once. Removing it from a lively disk keeps that awake a little longer. */
 void model_outdate(struct model *model, size_t file, size_t kept)
 {
 	for (size_t disk = 0; (disk = model_next_copy(model, file, disk)) != MODEL_NONE; disk++) {
@@ -135,7 +139,7 @@ void model_set_home(struct model *model, size_t vnode, size_t disk)
 static void add_vnode(struct model *model, size_t disk)
 {
 	struct model_vnode vnode = {
-		.first_file = TRACE_NONE, .last_file = TRACE_NONE, .moving_to = MODEL_NONE, .used_s = -HUGE_VAL};
+		.first_file = TRACE_NONE, .last_file = TRACE_NONE, .moving_to = MODEL_NONE, .streak.end_s = -HUGE_VAL};
 	struct snapshot_vnode seen = {.disk = disk, .unused_s = HUGE_VAL};
 	if (ARRAY_APPEND(model->snapshot.vnodes, model->snapshot.vnode_count, seen) ||
 	    ARRAY_APPEND(model->vnodes, model->vnode_count, vnode))

@@ -1,12 +1,11 @@
 /* Samples the loads, elects the hub, asks the policy, and runs the moves. */
 #include "base/cleanup.h"
 #include "placement/access.h"
+#include "placement/game.h"
 #include "placement/sim/trace/model.h"
 
-/* A move that copies nothing still has to walk the ledger. */
-#define LEAST_MOVE_S 1.0
 /* A longer gap is cut short by whole weeks, which keeps the time of day and the weekday. */
-#define WEEK_STEPS (7 * 86400 / FORECAST_STEP_S)
+#define WEEK_STEPS (7 * DAY_S / FORECAST_STEP_S)
 #define MOST_GAP_WEEKS 4
 /* About so many loads of vnodes are sampled and planned for in one replay, unless the disks are busy. */
 #define PLANNING_BUDGET 1e6
@@ -50,18 +49,20 @@ static void sample_loads(struct model *model)
 	}
 }
 
-static void count_bytes(struct model *model, const struct model_move *move, int64_t bytes)
+static void end_copy(struct model *model, struct model_move *move)
 {
-	*(move->reason == MODEL_HOME ? &model->totals.returned_bytes : &model->totals.moved_bytes) += (double)bytes;
+	if (!move->copy.running)
+		return;
+	bool made;
+	double bytes = (double)model_copy_end(model, &move->copy, &made);
+	*(move->reason == MODEL_HOME ? &model->totals.returned_bytes : &model->totals.moved_bytes) += bytes;
 }
 
 /* The files that it has finished stay, however it ends. */
 static void end_move(struct model *model, struct model_move *move, bool completed)
 {
 	struct model_vnode *vnode = &model->vnodes[move->vnode];
-	bool made;
-	if (move->copy.running)
-		count_bytes(model, move, model_copy_end(model, &move->copy, &made));
+	end_copy(model, move);
 	move->running = false;
 	model->disks[move->from].move = model->disks[move->to].move = NULL;
 	vnode->moving_to = MODEL_NONE;
@@ -79,7 +80,7 @@ static void end_move(struct model *model, struct model_move *move, bool complete
 
 static bool is_wanted(const struct model *model, const struct model_move *move, size_t file)
 {
-	size_t source = model_has_copy(model, file, move->to) ? MODEL_NONE : model_choose_copy(model, file, MODEL_NONE);
+	size_t source = model_choose_source(model, file, move->to);
 	if (source == MODEL_NONE)
 		return false;
 	/* At home, the file's next writes would keep home awake. */
@@ -118,11 +119,9 @@ static double due_s(const struct model_move *move)
 
 static void run_move(struct model *model, struct model_move *move)
 {
-	bool made;
 	if (!move->running || model->now_s < due_s(move))
 		return;
-	if (move->copy.running)
-		count_bytes(model, move, model_copy_end(model, &move->copy, &made));
+	end_copy(model, move);
 	go_on(model, move);
 	if (!move->running)
 		model->plan_s = model->now_s;
@@ -141,7 +140,7 @@ static void start_move(struct model *model, size_t v, size_t to, enum model_reas
 	                            .share = share,
 	                            .next_file = model->vnodes[v].first_file,
 	                            .reused_bytes = vnode->size_bytes - snapshot_diff_bytes(vnode, to),
-	                            .due_s = ready_s + LEAST_MOVE_S};
+	                            .due_s = ready_s + GAME_LEAST_MOVE_S};
 	model->disks[move->from].move = model->disks[to].move = move;
 	model->vnodes[v].moving_to = to;
 }
@@ -151,8 +150,8 @@ static void describe_vnodes(struct model *model)
 	for (size_t v = 0; v < model->vnode_count && model->plays; v++) {
 		const struct model_vnode *vnode = &model->vnodes[v];
 		struct snapshot_vnode *seen = &model->snapshot.vnodes[v];
-		seen->unused_s = model->now_s - vnode->used_s;
-		seen->streak_s = seen->unused_s < model->shape->idle_s ? vnode->used_s - vnode->streak_start_s : 0;
+		seen->unused_s = model->now_s - vnode->streak.end_s;
+		seen->streak_s = streak_length_s(&vnode->streak, model->now_s, model->shape->idle_s);
 		seen->held = model->now_s < vnode->held_until_s;
 	}
 }
@@ -167,14 +166,6 @@ static void describe_moves(struct model *model)
 			snapshot->running[snapshot->running_count++] = (struct snapshot_move){
 				move->vnode, move->to, model_copy_staged_bytes(model, &move->copy)};
 	}
-}
-
-static bool is_planned(const struct plan *plan, const struct model_move *move)
-{
-	for (size_t i = 0; i < plan->move_count; i++)
-		if (plan->moves[i].vnode == move->vnode && plan->moves[i].to == move->to)
-			return true;
-	return false;
 }
 
 /* A move waits for those before it in the plan that use one of its disks, and pre-empts any other. */
@@ -205,7 +196,7 @@ static void follow_plan(struct model *model, const struct plan *plan)
 {
 	for (size_t i = 0; i < model->disk_count; i++) {
 		struct model_move *move = &model->moves[i];
-		if (move->running && move->reason <= MODEL_SPREAD && !is_planned(plan, move))
+		if (move->running && move->reason <= MODEL_SPREAD && !plan_has_move(plan, move->vnode, move->to))
 			end_move(model, move, false);
 	}
 	for (size_t i = 0; i < plan->move_count; i++)
