@@ -74,7 +74,7 @@ static int begin_reading(struct inspection *inspection, const struct subject *su
 }
 
 static ssize_t read_piece(struct inspection *inspection, const struct subject *subject, const struct finding *finding,
-                          struct transfer_cursor *cursor, char *buffer)
+                          struct transfer_cursor *cursor, char *buffer, size_t size)
 {
 	struct file *file = subject->file;
 	FILE_TRY_GUARD(file, false);
@@ -84,7 +84,6 @@ static ssize_t read_piece(struct inspection *inspection, const struct subject *s
 	int fd = file_access_copy(file, copy, &inspection->copier.caller);
 	if (fd < 0)
 		return fd;
-	size_t size = transfer_piece_bytes(file->engine, subject->size);
 	ssize_t length = transfer_read_data(copy, cursor, subject->size, buffer, size);
 	return length < 0 ? file_report_damage(copy, (int)length) : length;
 }
@@ -101,11 +100,12 @@ static int pace(struct inspection *inspection, int64_t bytes)
 static int read_copy(struct inspection *inspection, const struct subject *subject, struct finding *finding)
 {
 	CLEANUP(hasher_free) struct hasher hasher = {0};
-	AUTO_FREE char *buffer = malloc(transfer_piece_bytes(subject->file->engine, subject->size));
+	size_t size = transfer_piece_bytes(subject->file->engine, subject->size);
+	AUTO_FREE char *buffer = malloc(size);
 	int err = buffer ? begin_reading(inspection, subject, finding, &hasher) : -ENOMEM;
 	for (struct transfer_cursor cursor = {0}; !err && cursor.offset < subject->size;) {
 		int64_t before = cursor.offset;
-		ssize_t length = read_piece(inspection, subject, finding, &cursor, buffer);
+		ssize_t length = read_piece(inspection, subject, finding, &cursor, buffer, size);
 		err = length < 0 ? (int)length : hasher_add(&hasher, cursor.offset - before, buffer, (size_t)length);
 		if (!err) {
 			cursor.offset += length;

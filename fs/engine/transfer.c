@@ -28,11 +28,6 @@ size_t transfer_piece_bytes(const struct engine *engine, int64_t file_size)
 	return (size_t)(file_size < bytes ? file_size + 1 : bytes);
 }
 
-static size_t piece_bytes(const struct transfer *transfer)
-{
-	return transfer_piece_bytes(transfer->file->engine, transfer->size);
-}
-
 /* Passes on the result of I/O on the target, so that a failing one is given no more work. */
 static int on_target(const struct transfer *transfer, int err)
 {
@@ -149,6 +144,7 @@ static int attach(struct transfer *transfer)
 
 	transfer->size = file->size;
 	transfer->change_count = file->change_count;
+	transfer->piece_bytes = transfer_piece_bytes(file->engine, file->size);
 	transfer->source_id = source->row.id;
 	set_mirrored(transfer, true);
 	return hasher_start(&transfer->hasher, file);
@@ -210,7 +206,7 @@ static ssize_t read_piece(struct transfer *transfer, struct transfer_cursor *cur
 	if (fd < 0)
 		return fd;
 
-	ssize_t length = transfer_read_data(source, cursor, MIN(end, file->size), buffer, piece_bytes(transfer));
+	ssize_t length = transfer_read_data(source, cursor, MIN(end, file->size), buffer, transfer->piece_bytes);
 	if (length < 0)
 		return give_up_source(file, source, (int)length);
 	if (!length)
@@ -260,7 +256,7 @@ static int pace(const struct transfer *transfer, int64_t bytes, bool written)
 
 int transfer_fill(struct transfer *transfer)
 {
-	AUTO_FREE char *buffer = malloc(piece_bytes(transfer));
+	AUTO_FREE char *buffer = malloc(transfer->piece_bytes);
 	int err = buffer ? 0 : -ENOMEM;
 	int64_t unverified_bytes = 0;
 	while (!err && transfer->filled.offset < transfer->size) {
@@ -348,7 +344,7 @@ static int sync_alone(struct transfer *transfer)
 
 int transfer_verify(struct transfer *transfer)
 {
-	size_t size = piece_bytes(transfer);
+	size_t size = transfer->piece_bytes;
 	AUTO_FREE char *buffers = malloc(2 * size);
 	int err = !buffers ? -ENOMEM : transfer->synced ? 0 : sync_alone(transfer);
 	while (!err && transfer->verified.offset < transfer->filled.offset) {

@@ -39,6 +39,7 @@ struct transfer {
 	int64_t source_id;     /* the one copy that it reads */
 	int64_t size;          /* when it began; the mirror brings all beyond */
 	uint64_t change_count; /* likewise */
+	size_t piece_bytes;    /* likewise: buffers have this size, whatever the bandwidth becomes */
 	uint64_t synced_count; /* the file's changes that are durable in the new copy */
 	struct transfer_cursor filled, verified;
 	int64_t copied_bytes;
@@ -59,7 +60,7 @@ int transfer_verify(struct transfer *transfer);
 int transfer_commit(struct transfer *transfer);
 void transfer_end(struct transfer *transfer);
 
-/* How much is read or written at a time. */
+/* How much is read or written at a time. It changes with the settings, so ask once for each buffer. */
 size_t transfer_piece_bytes(const struct engine *engine, int64_t file_size);
 /*
  * Moves `cursor` to the next data before `end`, and reads up to `size` bytes from there. Returns their number, or 0

@@ -2,9 +2,10 @@
 
 import json
 import re
+import subprocess
 
 import test_completion
-from harness import BIN, FAST, KIB, PoolTest, data, main, run, wait_for
+from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, data, main, read, run, wait_for
 
 STATIC = "policy=static,redirect=off,power=none"
 
@@ -59,6 +60,27 @@ class Reports(PoolTest):
         self.assertIn("/odd\\xff is drained", pool.command("drain", pool.path, odd))
         pool.command("remove", pool.path, odd)
         self.assertIn("/odd\\xff is not a disk", run(BIN / "lullctl", "remove", pool.path, odd, check=False).stderr)
+
+
+class Bandwidth(PoolTest):
+    def raise_it_during(self, command, has_begun):
+        pool = self.new_pool(2, options=STATIC)
+        (path := pool.place("folder/file", pool.disks[0], b"")).write_bytes(data(8192 * KIB))
+        pool.command("set", pool.path, "bandwidth=400K")
+        operands = [pool.path, "1"] if command == "drain" else [pool.path]
+        client = subprocess.Popen([BIN / "lullctl", command, *operands], stdout=subprocess.DEVNULL)
+        self.addCleanup(client.kill)
+        wait_for(lambda: has_begun(pool.stats()), "the first pieces")
+        pool.command("unset", pool.path, "bandwidth")
+        self.assertEqual(client.wait(PATIENCE_S), 0)
+        self.assertSameBytes(read(path), data(8192 * KIB))
+
+    def test_it_can_rise_in_the_middle_of_a_copy(self):
+        self.raise_it_during("drain", lambda stats: any(move["bytes_copied"]
+                                                        for move in stats["migrations"]["running"]))
+
+    def test_it_can_rise_in_the_middle_of_a_scrub(self):
+        self.raise_it_during("scrub", lambda stats: stats["scrub"]["state"] == "running")
 
 
 class Completion(test_completion.Completion):
