@@ -5,6 +5,10 @@
 
 #define MOUNTS_TYPE "fuse.lullfs"
 
+/* The exit statuses of mount(8) and umount(8). */
+#define HELPER_EXIT_USAGE 1
+#define HELPER_EXIT_FAILURE 32
+
 /* Each takes a path without symlinks, and gives a string to free; or NULL if no such pool is mounted. */
 char *mounts_find_mount_point(const char *state_dir);
 char *mounts_find_state_dir(const char *mount_point);

@@ -11,9 +11,6 @@
 #include <sys/wait.h>
 
 #define UMOUNT "/bin/umount"
-/* The exit statuses of umount(8). */
-#define HELPER_EXIT_USAGE 1
-#define HELPER_EXIT_FAILURE 32
 
 #define POLL_MS 20
 #define QUIET_MS 5000

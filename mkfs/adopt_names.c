@@ -5,11 +5,10 @@
 #include <string.h>
 
 /* The mount keeps this name in the root for itself. */
-#define STATS_NAME ".stats"
 
 int adopt_claim_name(struct catalog *catalog, const struct adoption_conflict *wanted)
 {
-	bool reserved = wanted->parent == CATALOG_ROOT_INO && !strcmp(wanted->name, STATS_NAME);
+	bool reserved = wanted->parent == CATALOG_ROOT_INO && !strcmp(wanted->name, CATALOG_STATS_NAME);
 	int err = reserved ? -EEXIST : adoption_try_entry(catalog, wanted->parent, wanted->name, wanted->ino);
 	return err == -EEXIST ? adoption_add_conflict(catalog, wanted) : err;
 }

@@ -14,6 +14,8 @@
 #define CATALOG_ROOT_INO 1
 /* The numbers in between are free for files that the mount makes up. */
 #define CATALOG_FIRST_INO 64
+/* The mount makes up this name in the root, so no entry may have it. */
+#define CATALOG_STATS_NAME ".stats"
 #define POOL_ID_LENGTH 32
 
 struct catalog;

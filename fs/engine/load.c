@@ -63,19 +63,11 @@ static bool note_heat(struct engine *engine, const struct heat_access *access, b
 	return scans;
 }
 
-/* Needs the vnodes' lock. */
-static void extend_streak(const struct engine *engine, struct vnode *vnode)
-{
-	if (vnode->used_s - vnode->streak_end_s >= engine->config->idle_s)
-		vnode->streak_start_s = vnode->used_s;
-	vnode->streak_end_s = vnode->used_s;
-}
-
 void load_confirm_visit(struct file *file)
 {
 	GUARD(&file->engine->vnodes_lock);
-	if (file->vnode->used_s > file->vnode->streak_end_s)
-		extend_streak(file->engine, file->vnode);
+	if (file->vnode->used_s > file->vnode->streak.end_s)
+		streak_extend(&file->vnode->streak, file->vnode->used_s, file->engine->config->idle_s);
 }
 
 void load_note(struct file *file, struct member *member, int64_t offset, int64_t length, bool writes)
@@ -114,7 +106,7 @@ void load_note(struct file *file, struct member *member, int64_t offset, int64_t
 	vnode->meter.busy_s += service_s * load_capacity(member);
 	vnode->used_s = now_s;
 	if (sure || engine->config->replicas != POLICY_HOT_REPLICAS)
-		extend_streak(engine, vnode);
+		streak_extend(&vnode->streak, now_s, engine->config->idle_s);
 }
 
 bool load_shows_in_counters(const struct member *member)

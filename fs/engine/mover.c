@@ -197,11 +197,8 @@ static int describe_moves(const struct mover *mover, struct survey *survey)
 
 static bool is_planned(const struct survey *survey, const struct plan *plan, const struct move *move)
 {
-	for (size_t i = 0; i < plan->move_count; i++)
-		if (survey->vnodes[plan->moves[i].vnode].id == move->vnode->id &&
-		    &move->engine->members[plan->moves[i].to] == move->to)
-			return true;
-	return false;
+	return plan_has_move(plan, survey_find_vnode(survey, move->vnode->id),
+	                     (size_t)(move->to - move->engine->members));
 }
 
 /* A move whose disks are still busy starts at the tick that the end of the one in its way brings. */

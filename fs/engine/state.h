@@ -14,6 +14,7 @@
 #include "base/ticker.h"
 #include "fs/disk/place.h"
 #include "fs/engine/admin.h"
+#include "placement/access.h"
 #include "placement/governor.h"
 #include "placement/hub.h"
 
@@ -133,9 +134,8 @@ struct vnode {
 	_Atomic bool placed; /* a move put it where it is, and it has been busy since */
 
 	/* Guarded by engine.vnodes_lock. */
-	struct meter meter;    /* of what its home serves */
-	double streak_start_s; /* these two leave out what may yet turn out to be a scan */
-	double streak_end_s;
+	struct meter meter;   /* of what its home serves */
+	struct streak streak; /* leaves out what may yet turn out to be a scan */
 	double used_s;
 	double held_until_s;
 	double homing_at_s;

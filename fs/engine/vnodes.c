@@ -32,7 +32,7 @@ static int insert(struct engine *engine, const struct vnode_row *row, struct vno
 	*vnode = engine->vnodes[row->id] = malloc(sizeof(**vnode));
 	if (!*vnode)
 		return -ENOMEM;
-	**vnode = (struct vnode){.id = row->id, .home = home, .streak_end_s = -HUGE_VAL, .used_s = -HUGE_VAL};
+	**vnode = (struct vnode){.id = row->id, .home = home, .streak.end_s = -HUGE_VAL, .used_s = -HUGE_VAL};
 	return 0;
 }
 
@@ -137,8 +137,7 @@ void vnodes_describe(struct engine *engine, int64_t id, struct snapshot_vnode *d
 	const struct vnode *vnode = find(engine, id);
 	description->unused_s = vnode ? engine_now_s(engine) - vnode->used_s : HUGE_VAL;
 	if (vnode) {
-		bool lasts = engine_now_s(engine) - vnode->streak_end_s < engine->config->idle_s;
-		description->streak_s = lasts ? vnode->streak_end_s - vnode->streak_start_s : 0;
+		description->streak_s = streak_length_s(&vnode->streak, engine_now_s(engine), engine->config->idle_s);
 		description->forecast = forecast_make(&vnode->meter.history);
 		description->held = engine_now_s(engine) < vnode->held_until_s;
 	}

@@ -17,10 +17,6 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 
-/* The exit statuses of mount(8). */
-#define HELPER_EXIT_USAGE 1
-#define HELPER_EXIT_FAILURE 32
-
 /* An unmount can return while the daemon is still syncing, so a mount right after it has to wait. */
 #define CLOSING_WAIT_MS 30000
 #define CLOSING_POLL_MS 20

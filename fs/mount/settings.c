@@ -67,6 +67,28 @@ static int enforce(const struct settings *settings, const struct outcome *outcom
 	return err ? error_set_errno(error, err, "cannot apply the settings") : 0;
 }
 
+static int try_out(const struct settings *settings, json_t *saved, struct error *error)
+{
+	CLEANUP(outcome_free) struct outcome outcome;
+	return combine(saved, settings->in_force, &outcome, error);
+}
+
+/* A mount option can contradict a saved wattage, and must not cost the other settings. `error` says how it did. */
+static int try_without_watts(const struct settings *settings, json_t *saved, struct error *error)
+{
+	const char *key;
+	json_t *values;
+	json_object_foreach(saved, key, values)
+	{
+		json_object_del(values, "active_watts");
+		json_object_del(values, "standby_watts");
+	}
+	int err = try_out(settings, saved, error);
+	if (!err)
+		log_line(LOG_WARNING, "the saved wattages are dropped: %s", error->message);
+	return err;
+}
+
 static int open_state_dir(const struct settings *settings)
 {
 	return check_fd(open(settings->state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
@@ -95,8 +117,9 @@ static int load(struct settings *settings, struct error *error)
 		return error_set(error, -EINVAL, "its settings are not an object");
 	if (strcmp(pool, engine_pool_id(settings->engine)) != 0)
 		return 0;
-	CLEANUP(outcome_free) struct outcome outcome;
-	int err = combine(saved, settings->in_force, &outcome, error);
+	int err = try_out(settings, saved, error);
+	if (err == -EINVAL)
+		err = try_without_watts(settings, saved, error);
 	return err ? err : json_object_update(settings->saved, saved) ? error_set_errno(error, -ENOMEM, "it") : 0;
 }
 

@@ -8,7 +8,6 @@
 #include <sys/stat.h>
 #include <utlist.h>
 
-#define STATS_NAME ".stats"
 #define DIRECTORY_INO (CATALOG_ROOT_INO + 1)
 #define FIRST_FILE_INO (DIRECTORY_INO + 1)
 
@@ -42,7 +41,7 @@ bool stats_owns(uint64_t ino)
 
 bool stats_owns_name(uint64_t parent, const char *name)
 {
-	return stats_owns(parent) || (parent == CATALOG_ROOT_INO && !strcmp(name, STATS_NAME));
+	return stats_owns(parent) || (parent == CATALOG_ROOT_INO && !strcmp(name, CATALOG_STATS_NAME));
 }
 
 static struct inode describe(uint64_t ino)

@@ -10,7 +10,6 @@
 #include <string.h>
 
 /* The mount keeps this name in the root for itself. */
-#define STATS_NAME ".stats"
 /* Takes the files that lie beside the vnodes' directories. */
 #define FIRST_VNODE 1
 
@@ -113,7 +112,7 @@ int salvage_name_by_line(struct fsck *fsck, const struct inode *inode, const str
 		*(char *)mempcpy(name, rest, length) = '\0';
 		rest += length;
 		int64_t parent = found.ino;
-		if (parent == CATALOG_ROOT_INO && !strcmp(name, STATS_NAME))
+		if (parent == CATALOG_ROOT_INO && !strcmp(name, CATALOG_STATS_NAME))
 			return -EEXIST;
 
 		int err = look_up(catalog, parent, name, &found);

@@ -89,26 +89,29 @@ class Completion(PoolTest):
             "lullctl where pool/f|ilm ", f"lullctl sleep pool {self.root}/ou|",
             f"lullctl move pool/film {self.root}/ot|her\\ disk/", "lullctl status pool o|")
 
-    def test_commands_and_settings_are_taken_from_the_help(self):
-        (self.programs / "lullctl").write_text("""#!/bin/sh
-cat <<END
-Usage: lullctl COMMAND [--json] OPERAND...
+    def test_each_command_is_offered_the_flags_that_it_takes(self):
+        for command, flags in {"add": "--force", "drain": "--no-wait --cancel", "remove": "--force", "config": "",
+                               "set": "--disk", "unset": "--disk", "watch": "--interval --count"}.items():
+            self.assertIn(command, self.choices("lullctl "))
+            self.assertEqual(self.choices(f"lullctl {command} --"), {"--json", "--help", "--version", *flags.split()})
 
-  add|drain MOUNTPOINT DISK    two on a line
-  set MOUNTPOINT [--disk DISK] NAME=VALUE...
-                               change settings
-  unset MOUNTPOINT [--disk DISK] NAME...
-
-      --json         print JSON
-END""")
-        (self.programs / "lullctl").chmod(0o755)
+    def test_a_disk_to_add_is_any_directory_and_one_to_leave_is_the_pools(self):
         pool = self.new_pool([self.directory("one")])
         self.directory("new")
-        self.assertEqual(self.choices("lullctl "), {"add", "drain", "set", "unset"})
         self.assertCompletes(
-            "lullctl add pool n|ew/", "lullctl set pool --d|isk ", f"lullctl set pool --disk |{pool.disks[0]}/",
-            "lullctl set pool --disk one band|width=", "lullctl set pool idle=5m policy=el|astic ",
-            "lullctl unset pool idle pol|icy ")
+            "lullctl add --force pool n|ew/", f"lullctl drain --no-wait pool |{pool.disks[0]}/",
+            f"lullctl remove pool |{pool.disks[0]}/", f"lullctl unset pool --disk |{pool.disks[0]}/",
+            f"lullctl config {self.root}/p|ool/")
+
+    def test_only_the_settings_that_can_be_set_are_offered(self):
+        pool = self.new_pool(1)
+        names = {setting["name"] for setting in pool.ctl("config", pool.path)["settings"]}
+        self.assertEqual(self.choices("lullctl unset pool "), names)
+        self.assertEqual(self.choices("lullctl set pool "), {name + "=" for name in names})
+        of_a_disk = {name for name in names
+                     if not run(BIN / "lullctl", "unset", pool.path, "--disk", "1", name, check=False).returncode}
+        self.assertEqual(self.choices("lullctl unset pool --disk 1 "), of_a_disk)
+        self.assertCompletes("lullctl set pool spindown=t|imer ", "lullctl set pool power=a|")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import json
 import re
 import subprocess
 
-import test_completion
 from harness import BIN, FAST, KIB, PATIENCE_S, PoolTest, data, main, read, run, wait_for
 
 STATIC = "policy=static,redirect=off,power=none"
@@ -81,32 +80,6 @@ class Bandwidth(PoolTest):
 
     def test_it_can_rise_in_the_middle_of_a_scrub(self):
         self.raise_it_during("scrub", lambda stats: stats["scrub"]["state"] == "running")
-
-
-class Completion(test_completion.Completion):
-    def test_each_command_is_offered_the_flags_that_it_takes(self):
-        for command, flags in {"add": "--force", "drain": "--no-wait --cancel", "remove": "--force", "config": "",
-                               "set": "--disk", "unset": "--disk", "watch": "--interval --count"}.items():
-            self.assertIn(command, self.choices("lullctl "))
-            self.assertEqual(self.choices(f"lullctl {command} --"), {"--json", "--help", "--version", *flags.split()})
-
-    def test_a_disk_to_add_is_any_directory_and_one_to_leave_is_the_pools(self):
-        pool = self.new_pool([self.directory("one")])
-        self.directory("new")
-        self.assertCompletes(
-            "lullctl add --force pool n|ew/", f"lullctl drain --no-wait pool |{pool.disks[0]}/",
-            f"lullctl remove pool |{pool.disks[0]}/", f"lullctl unset pool --disk |{pool.disks[0]}/",
-            f"lullctl config {self.root}/p|ool/")
-
-    def test_only_the_settings_that_can_be_set_are_offered(self):
-        pool = self.new_pool(1)
-        names = {setting["name"] for setting in pool.ctl("config", pool.path)["settings"]}
-        self.assertEqual(self.choices("lullctl unset pool "), names)
-        self.assertEqual(self.choices("lullctl set pool "), {name + "=" for name in names})
-        of_a_disk = {name for name in names
-                     if not run(BIN / "lullctl", "unset", pool.path, "--disk", "1", name, check=False).returncode}
-        self.assertEqual(self.choices("lullctl unset pool --disk 1 "), of_a_disk)
-        self.assertCompletes("lullctl set pool spindown=t|imer ", "lullctl set pool power=a|")
 
 
 if __name__ == "__main__":

@@ -71,6 +71,14 @@ class Settings(PoolTest):
         pool.remount("ro")
         self.assertIn("read-only", run(BIN / "lullctl", "set", pool.path, "idle=1m", check=False).stderr)
 
+    def test_an_option_that_contradicts_a_saved_wattage_costs_no_other_setting(self):
+        pool = self.new_pool()
+        pool.command("set", pool.path, "standby_watts=3", "spinups=7")
+        pool.remount("active_watts=2")
+        self.assertIn("saved wattages are dropped", pool.log.read_text())
+        self.assertEqual([self.settings(pool)[name, None] for name in ("spinups", "active_watts")],
+                         [("7", "saved"), ("2", "option")])
+
     def test_a_damaged_file_of_settings_does_not_stop_the_mount(self):
         pool = self.new_pool()
         pool.command("set", pool.path, "idle=20m")
