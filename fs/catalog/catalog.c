@@ -351,6 +351,12 @@ void catalog_start_serving(struct catalog *catalog)
 	inodes_start_caching(catalog);
 }
 
+void catalog_release_memory(struct catalog *catalog)
+{
+	CATALOG_GUARD(catalog);
+	sqlite3_db_release_memory(catalog->db);
+}
+
 /* The log goes first: beside a later catalog it would be played into that one. */
 static int rename_files(int dir_fd, const char *name)
 {

@@ -61,6 +61,9 @@ void catalog_prepare_process(void);
 /* Readies the catalog for the many small transactions of a mount. Its schema must not change from then on. */
 void catalog_start_serving(struct catalog *catalog);
 
+/* Frees the cache of pages. Takes the lock. */
+void catalog_release_memory(struct catalog *catalog);
+
 #define CATALOG_OLD_SUFFIX ".old"
 #define CATALOG_EXPORTED_SUFFIX ".exported"
 

@@ -239,8 +239,12 @@ static bool has_shrunk(struct engine *engine)
 
 void nodes_give_back_memory(struct engine *engine)
 {
-	if (has_shrunk(engine))
-		malloc_trim(0);
+	if (!has_shrunk(engine))
+		return;
+	/* The catalog's cached pages lie among the nodes that have gone, and would keep their memory from the system.
+	 */
+	catalog_release_memory(engine->catalog);
+	malloc_trim(0);
 }
 
 int nodes_list_files(struct engine *engine, int64_t **inos, size_t *count)
