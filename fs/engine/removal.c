@@ -143,7 +143,7 @@ static int forget_copy(void *context, const struct copy *row)
 	if (err || !copy)
 		return err;
 
-	struct inode inode;
+	struct inode inode = {0};
 	struct copy forgotten = copy->row;
 	err = forget_in_catalog(file, &forgotten, &inode);
 	if (!err && !file->copy_count) {
