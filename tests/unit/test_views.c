@@ -151,7 +151,8 @@ TEST(what_does_not_fit_is_summed_up_with_the_worst_first)
 		pool.disks[i].health = i == 2 ? HEALTH_OK : HEALTH_MISSING;
 	assert_has(viewed(&pool, screen_status, SCREEN_DEFAULT), "! 39 disks are missing: 1-2, 4-40\n  mount it");
 	spoil_everything(&pool);
-	assert_ptr_equal(strstr(viewed(&pool, screen_status, SCREEN_DEFAULT), "! 15 disks are missing"), pool.text);
+	viewed(&pool, screen_status, SCREEN_DEFAULT);
+	assert_ptr_equal(strstr(pool.text, "! 15 disks are missing"), pool.text);
 	assert_has(pool.text, "more; lullctl status --all shows them\n");
 }
 
