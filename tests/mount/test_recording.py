@@ -134,6 +134,9 @@ class Agreement(PoolTest):
             pool.move(pool.write(f"shelf{n}/file", data((n + 1) * 8 * KIB)), disk)
         pool.remount(f"policy={policy},power=none,noatime,speedup=900,trace={root}/trace.csv")
 
+        # Both sides count from the first read, however long the mount took before or after the trace began.
+        start = pool.stats()
+        read(pool.path / "shelf0/file")
         for minute in range(self.MINUTES):
             wait_for(lambda: pool.stats()["pool"]["mounted_s"] >= 60 * minute, "the clock")
             for n in range(self.DISKS):
@@ -145,11 +148,11 @@ class Agreement(PoolTest):
         stats = pool.stats()
         pool.unmount()
 
-        # The mount that made the files left no standby in the totals.
-        real_s = sum(stats["pool"]["mounted_s"] - disk["standby_s"] for disk in stats["disks"])
+        real_s = sum(now["active_s"] - then["active_s"] for now, then in zip(stats["disks"], start["disks"]))
+        mounted_at, first_read_at = (float(row["time"]) for row in rows_of(root / "trace.csv")[:2])
         rows = replay(root / "trace.csv", "--disks", str(self.DISKS), "--slots", "65536", "--full", "0",
                       "--governor", "off", "--spin-up", "0", "--policy", policy)["policies"]
-        modelled_s = sum(disk["active_s"] for disk in rows[-1]["disks"])
+        modelled_s = sum(disk["active_s"] - min(first_read_at - mounted_at, 600) for disk in rows[-1]["disks"])
         print(f"{policy}: {real_s:.0f} s of spinning on the mount, {modelled_s:.0f} s in the model")
         return real_s, modelled_s, self.DISKS * stats["pool"]["mounted_s"]
 
