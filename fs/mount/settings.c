@@ -259,7 +259,8 @@ json_t *settings_describe(struct settings *settings)
 	for (const struct tunable *tunable = tunables; list && tunable->name; tunable++)
 		list = json_with_item(list, describe_one(settings, tunable, &outcome.config));
 
-	for (const struct disk_traits *traits = outcome.traits; traits < outcome.traits + outcome.count; traits++) {
+	for (size_t i = 0; i < outcome.count; i++) {
+		const struct disk_traits *traits = &outcome.traits[i];
 		const json_t *values = json_object_get(settings->saved, units_integer(traits->disk).text);
 		struct engine_config own = {.bandwidth = traits->bandwidth, .energy = traits->energy};
 		for (const struct tunable *tunable = tunables; list && tunable->name; tunable++)
